@@ -9,7 +9,7 @@ from pydantic import Field
 from alerts.station import StationView
 from ingest.readings import DAY, HOUR, Floats, Mask, Times
 from ingest.setting_types import Duration, Section
-from streaming.records import MAX_GAP
+from streaming.runs import run_starts
 
 Severity = Literal["info", "warning", "critical"]
 SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
@@ -54,6 +54,10 @@ class Check(Section):
     def signal(self, station: StationView, sensor: str) -> Signal:
         raise NotImplementedError
 
+    def may_trip(self, station: StationView, sensor: str) -> bool:
+        """A quick look, which spares working out a costly signal in calm weather. In doubt, it says yes."""
+        return True
+
     def circumstances(self, station: StationView, time: int) -> tuple[bool, float]:
         """Whether an event at this time is graver than usual, and a number that its words need."""
         return False, np.nan
@@ -80,11 +84,9 @@ def turns(signal: Signal, hold: int, start: int, end: int, onset: int | None) ->
     [Turn(at=3, firing=True, onset=1200), Turn(at=6, firing=False, onset=1200)]
     """
     times, _, trips, clears = signal
-    if onset is None and not trips.any():
+    if onset is None and not np.count_nonzero(trips):
         return []
-    first = np.arange(len(times))
-    first[1:][trips[1:] & trips[:-1] & (np.diff(times) <= MAX_GAP)] = 0
-    since = times[np.maximum.accumulate(first)]
+    since = times[run_starts(times, trips[1:] & trips[:-1])]
     fires = trips & (times - since >= hold)
     decisive = np.flatnonzero((fires | (clears & ~trips)) & (times >= start) & (times < end))
     states = fires[decisive]

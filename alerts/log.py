@@ -19,7 +19,6 @@ ENTRY = np.dtype(
         *[("graver", "u1"), ("detail", "<f8"), ("sure", "u1")],
     ]
 )
-_END_OF_TIME = 2**50
 
 
 class Entry(NamedTuple):
@@ -69,7 +68,7 @@ class AlertLog:
     def __init__(self, pages: Pages, series: Series, quantity: str, check: Check, kind: Kind) -> None:
         self._book = Book(pages, Title(series.site, series.station, kind, series.sensor, check.name), ENTRY)
         self._about = series, quantity, check, kind
-        self._last = _entries(self._book.last_before(_END_OF_TIME))
+        self._last = _entries(self._book.last())
 
     def firing_before(self, time: int) -> Entry | None:
         """The entry that fired the alert which stood just before `time`, if one did."""
@@ -83,7 +82,7 @@ class AlertLog:
         if not entries and self._ends_before(start):
             return []
         written, removed = self._book.replace(start, end, np.array(entries, ENTRY))
-        self._last = _entries(self._book.last_before(_END_OF_TIME))
+        self._last = _entries(self._book.last())
         withdrawn = [Alert(*self._about, entry, withdrawn=True) for entry in _entries(removed)]
         return withdrawn + [Alert(*self._about, entry) for entry in _entries(written)]
 

@@ -85,6 +85,8 @@ def revise(logs: Pages, check: Check, period: Period, sensor: str, *, alone: boo
 
 
 def _entries(check: Check, period: Period, sensor: str, firing: Entry | None) -> list[Entry]:
+    if not firing and not check.may_trip(period, sensor):
+        return []
     signal, entries = check.signal(period, sensor), []
     graver = bool(firing and firing.graver)
     for at, fires, onset in turns(signal, check.hold, period.start, period.end, firing.onset if firing else None):

@@ -6,6 +6,8 @@ from ingest.readings import Floats, Times
 from streaming.cleaner import Accepted
 
 _PARTS = 1e6
+ROUNDING = 1 / _PARTS
+"""No mean, change or swing is further than this from the exact one."""
 
 
 def sums(values: Floats, first: Times, last: Times) -> Floats:

@@ -32,6 +32,11 @@ def sensors_of(quantities: Mapping[str, str], quantity: str) -> list[str]:
     return sorted(sensor for sensor, its in quantities.items() if quantity in (its, its.removesuffix("_total")))
 
 
+def spread(low: Accepted, high: Accepted) -> float:
+    """From the lowest of the one to the highest of the other. No rise or fall within them can be larger."""
+    return float(high.values.max() - low.values.min()) if len(low.values) and len(high.values) else 0.0
+
+
 def current(found: Accepted, times: Times) -> Floats:
     """The latest value at each of these times, or NaN where there is no recent one."""
     if not len(found.times):

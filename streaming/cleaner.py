@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ingest.quantities import QUANTITIES
 from ingest.readings import DAY, Readings, Series, Times
 from ingest.sites import UNDECLARED_SITE, Site
-from streaming.draft import LOOK_BACK, Accepted, Draft, Revision, accepted_of, hours_book, readings_book
+from streaming.books import LOOK_BACK, Accepted, accepted_between, hours_book, readings_book
+from streaming.draft import Draft, Revision
 from streaming.pages import Pages
 from streaming.progress import Progress, load_progress, save_progress
 from streaming.records import MAX_GAP
@@ -36,13 +36,6 @@ class Cleaned:
     revisions: list[Revision]
     progress: dict[str, Progress]
     closed_an_hour: list[str]
-
-
-def accepted_between(pages: Pages, series: Series, quantity: str, start: int, end: int) -> Accepted:
-    """The stored good readings of a period, and of `LOOK_BACK` before it."""
-    rows = readings_book(pages, series).read(start - LOOK_BACK, end)
-    state = load_progress(pages, *series[:2]).get(series.sensor) if quantity == "rain_total" else None
-    return accepted_of(QUANTITIES[quantity], rows, state.gains if state else [])[0]
 
 
 class Cleaner:

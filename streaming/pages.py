@@ -5,7 +5,7 @@ changed, so their memory does not grow with history, and a runtime saves their s
 """
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +15,7 @@ from ingest.readings import DAY, Times
 from streaming.records import Rows, between, in_order, joined
 
 _FORMAT = b"\x01"  # a page's first byte is its format
+_END_OF_DAYS = 2**40
 
 
 class Title(NamedTuple):
@@ -93,23 +94,28 @@ class Book:
 
     def days(self, start: int, end: int) -> Rows:
         """All rows of the days that the period touches."""
-        pages = self._pages.read(self._title, start // DAY, (end - 1) // DAY)
-        return np.frombuffer(b"".join(_opened(page, self.dtype) for page in pages), self.dtype)
+        return _opened(self._pages.read(self._title, start // DAY, (end - 1) // DAY), self.dtype)
 
     def read(self, start: int, end: int) -> Rows:
         return between(self.days(start, end), start, end)
 
+    def last(self) -> Rows:
+        """One row, or none."""
+        return self._last_before_day(_END_OF_DAYS)
+
     def last_before(self, time: int) -> Rows:
         """One row, or none."""
         rows = self.read(time // DAY * DAY, time)
-        if not len(rows) and (page := self._pages.before(self._title, time // DAY)):
-            rows = np.frombuffer(_opened(page, self.dtype), self.dtype)
-        return rows[-1:]
+        return rows[-1:] if len(rows) else self._last_before_day(time // DAY)
+
+    def _last_before_day(self, day: int) -> Rows:
+        page = self._pages.before(self._title, day)
+        return _opened([page], self.dtype)[-1:] if page else self.empty
 
     def replace(self, start: int, end: int, rows: Rows) -> Change:
         """Makes `rows` the whole content of the period."""
         old = self.days(start, end)
-        first, last = old["time"].searchsorted((start, end))
+        first, last = old["time"].searchsorted((start, end)).tolist()
         return self.save(old, joined(old[:first], rows, old[last:]))
 
     def apply(self, change: Change) -> None:
@@ -123,10 +129,8 @@ class Book:
         """Given what `days` returned and what those days should now hold, writes the pages that differ."""
         change = _difference(old, new)
         if change:
-            days = np.unique(np.concatenate((change.written["time"], change.removed["time"])) // DAY)
-            firsts, lasts = new["time"].searchsorted((days * DAY, days * DAY + DAY)).tolist()
-            sealed = [_sealed(new[first:last]) for first, last in zip(firsts, lasts, strict=True)]
-            self._pages.write(self._title, zip(days.tolist(), sealed, strict=True))
+            days = sorted({*_days_of(change.written), *_days_of(change.removed)})
+            self._pages.write(self._title, zip(days, _sealed(new, days), strict=True))
         return change
 
 
@@ -146,20 +150,40 @@ def _difference(old: Rows, new: Rows) -> Change:
     return Change(new.compress(new.view(as_bytes) != old.view(as_bytes)[at]), old.compress(~kept))
 
 
-def _sealed(rows: Rows) -> bytes | None:
-    """Times are kept as steps. Those repeat, and then so do whole rows, which deflate well."""
+def _days_of(rows: Rows) -> list[int]:
     if not len(rows):
-        return None
-    stepped = joined(rows)
-    stepped["time"][1:] -= rows["time"][:-1]
-    deflater = zlib.compressobj(level=1, wbits=-12, memLevel=4)  # a small window starts much faster
-    return _FORMAT + deflater.compress(stepped.tobytes()) + deflater.flush()
+        return []
+    times = rows["time"]
+    first, last = times.item(0) // DAY, times.item(-1) // DAY
+    if last - first < 2:
+        return [first, last]
+    days = times // DAY
+    return [first, *days[1:][days[1:] != days[:-1]].tolist()]
 
 
-def _opened(page: bytes, dtype: np.dtype) -> bytearray:
-    if page[:1] != _FORMAT:
-        raise InputError(f"Stored state has page format {page[0]}, from a newer Ruinwatch. Upgrade to open it.")
-    plain = bytearray(zlib.decompress(page[1:], wbits=-15))
-    times = np.frombuffer(plain, dtype)["time"]
-    times[:] = times.cumsum()
-    return plain
+def _sealed(rows: Rows, days: list[int]) -> Iterator[bytes | None]:
+    """The page of each day. Times are kept as steps. Those repeat, and then so do whole rows, which deflate well."""
+    times, stepped = rows["time"].copy(), joined(rows)
+    steps, edges = stepped["time"], times.searchsorted([edge * DAY for day in days for edge in (day, day + 1)]).tolist()
+    steps[1:] = times[1:] - times[:-1]
+    for first, last in zip(edges[::2], edges[1::2], strict=True):
+        if first == last:
+            yield None
+        else:
+            steps[first] = times[first]
+            deflater = zlib.compressobj(level=1, wbits=-12, memLevel=4)  # a small window starts much faster
+            yield _FORMAT + deflater.compress(stepped[first:last].tobytes()) + deflater.flush()
+
+
+def _opened(pages: list[bytes], dtype: np.dtype) -> Rows:
+    for page in pages:
+        if page[:1] != _FORMAT:
+            raise InputError(f"Stored state has page format {page[0]}, from a newer Ruinwatch. Upgrade to open it.")
+    plain = [zlib.decompress(page[1:], -15) for page in pages]
+    rows = np.frombuffer(bytearray().join(plain), dtype)
+    times, first = rows["time"].copy(), 0
+    for part in plain:
+        day = times[first : (first := first + len(part) // dtype.itemsize)]
+        np.add.accumulate(day, out=day)
+    rows["time"] = times
+    return rows

@@ -1,9 +1,9 @@
 """How far each sensor of a station has got: which hours are closed, and which readings wait."""
 
-import json
 from dataclasses import dataclass, field
 
 import numpy as np
+import orjson
 
 from ingest.errors import InputError
 from ingest.readings import HOUR, MINUTE, Readings
@@ -42,16 +42,18 @@ class Progress:
 
     def advance(self, readings: Readings, now: float) -> None:
         """A sensor's own newest reading closes its hours, so no other clock can hold them back."""
-        self.quantity, self.first = readings.quantity, min(self.first, int(readings.times.min()))
-        newest = int(readings.times.max())
+        times = readings.times.copy()
+        times.sort(kind="stable")
+        self.quantity, self.first, newest = readings.quantity, min(self.first, times.item(0)), times.item(-1)
         if newest > self.newest:
-            self.interval = newest - int(np.max(readings.times, where=readings.times < newest, initial=self.newest))
+            earlier = times.searchsorted(newest)
+            self.interval = newest - max(self.newest, times.item(earlier - 1) if earlier else self.newest)
             self.newest = newest
         if newest == self.newest:
             self.at_end = readings.stamped_at_end
         self.closed = max(self.closed, newest // HOUR * HOUR)
         self.waiting = [time for time in self.waiting if newest - time <= MAX_GAP][-_MOST_WAITING:]
-        self.settle_at = now + min(max(2.5 * self.interval, 15 * MINUTE), 3 * HOUR)
+        self.settle_at = float(now) + min(max(2.5 * self.interval, 15 * MINUTE), 3 * HOUR)
 
     def settle(self, now: float) -> None:
         """The sensor has gone quiet: accept what waits, and close its last hour once that hour is over."""
@@ -69,7 +71,7 @@ class Progress:
 def load_progress(pages: Pages, site: str, station: str) -> dict[str, Progress]:
     """The progress of each sensor, by name."""
     for page in pages.read(Title(site, station, "progress"), 0, 0):
-        saved = json.loads(page)
+        saved = orjson.loads(page)
         if saved["format"] != _FORMAT:
             raise InputError(f"Stored state has format {saved['format']}, from a newer Ruinwatch. Upgrade to open it.")
         return {sensor: Progress(**fields) for sensor, fields in saved["sensors"].items()}
@@ -77,5 +79,4 @@ def load_progress(pages: Pages, site: str, station: str) -> dict[str, Progress]:
 
 
 def save_progress(pages: Pages, site: str, station: str, sensors: dict[str, Progress]) -> None:
-    saved = {"format": _FORMAT, "sensors": {sensor: vars(progress) for sensor, progress in sensors.items()}}
-    pages.write(Title(site, station, "progress"), [(0, json.dumps(saved, separators=(",", ":")).encode())])
+    pages.write(Title(site, station, "progress"), [(0, orjson.dumps({"format": _FORMAT, "sensors": sensors}))])

@@ -42,13 +42,13 @@ QUALITY_NAMES = [quality.name.lower() for quality in Quality]
 
 def between(rows: Rows, start: int, end: int) -> Rows:
     """The rows from `start` up to, but not including, `end`."""
-    first, last = rows["time"].searchsorted((start, end))
+    first, last = rows["time"].searchsorted((start, end)).tolist()
     return rows[first:last]
 
 
 def joined(*parts: Rows) -> Rows:
     """Concatenates, several times faster than numpy does for structured arrays."""
-    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), parts[0].dtype)
+    return np.frombuffer(bytearray().join([part.tobytes() for part in parts]), parts[0].dtype)
 
 
 def in_order(*parts: Rows) -> Rows:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from alerts.check import Severity, Signal
 from alerts.hazards.hazard import Hazard
-from alerts.rolling import sums
+from alerts.rolling import ROUNDING, sums
 from alerts.station import StationView, current_of
 from ingest.readings import DAY, HOUR, Floats
 from ingest.setting_types import Duration
@@ -33,6 +33,9 @@ class SaltCycle(Hazard):
     severity: Severity = "info"
     ahead: Duration = Field(DAY, ge=HOUR, le=2 * DAY)
     humidity: float = Field(75.3, gt=0, lt=100)
+
+    def may_trip(self, station: StationView, sensor: str) -> bool:
+        return bool(np.count_nonzero(station.values(sensor).values > self.humidity - ROUNDING))
 
     def signal(self, station: StationView, sensor: str) -> Signal:
         times, humidity = station.values(sensor)

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from alerts.check import Severity, Signal
 from alerts.hazards.hazard import Hazard
-from alerts.rolling import rolling_change, rolling_mean, rolling_sum
-from alerts.station import StationView, current_of
+from alerts.rolling import ROUNDING, rolling_change, rolling_mean, rolling_sum
+from alerts.station import StationView, current_of, spread
 from ingest.readings import DAY, HOUR, MINUTE
 from ingest.setting_types import Duration
 
@@ -19,6 +19,9 @@ class HeavyRain(Hazard):
     severity: Severity = "critical"
     in_an_hour: float = Field(10, gt=0)
     in_a_day: float = Field(25, gt=0)
+
+    def may_trip(self, station: StationView, sensor: str) -> bool:
+        return bool(np.count_nonzero(station.values(sensor, 1).values))
 
     def signal(self, station: StationView, sensor: str) -> Signal:
         rain = station.values(sensor, 1)
@@ -37,6 +40,9 @@ class DrivingRain(Hazard):
     wind: float = Field(5, ge=0)
     rain: float = Field(0.2, gt=0)
     """Millimetres within an hour."""
+
+    def may_trip(self, station: StationView, sensor: str) -> bool:
+        return bool(np.count_nonzero(station.values(sensor, 1).values))
 
     def signal(self, station: StationView, sensor: str) -> Signal:
         rain = station.values(sensor, 1)
@@ -58,6 +64,9 @@ class ErosiveWind(Hazard):
     hold: Duration = Field(2 * HOUR, le=DAY)
     ahead: Duration = Field(DAY, ge=HOUR, le=2 * DAY)
 
+    def may_trip(self, station: StationView, sensor: str) -> bool:
+        return bool(np.count_nonzero(station.values(sensor, 1).values > self.above - ROUNDING))
+
     def signal(self, station: StationView, sensor: str) -> Signal:
         wind = station.values(sensor, 1)
         mean = rolling_mean(wind, 30 * MINUTE)
@@ -72,6 +81,10 @@ class RapidWetting(Hazard):
 
     rise: float = Field(0.05, gt=0)
     within: Duration = Field(6 * HOUR, gt=0, le=DAY)
+
+    def may_trip(self, station: StationView, sensor: str) -> bool:
+        moisture = station.values(sensor, 1)
+        return spread(moisture, moisture) >= self.rise - ROUNDING
 
     def signal(self, station: StationView, sensor: str) -> Signal:
         moisture = station.values(sensor, 1)

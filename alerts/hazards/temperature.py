@@ -7,8 +7,8 @@ from pydantic import Field
 
 from alerts.check import Severity, Signal
 from alerts.hazards.hazard import Hazard
-from alerts.rolling import rolling_extreme
-from alerts.station import StationView, current_of, sensors_of
+from alerts.rolling import ROUNDING, rolling_extreme
+from alerts.station import StationView, current_of, sensors_of, spread
 from ingest.readings import DAY, HOUR, Times
 from ingest.setting_types import Duration
 
@@ -62,6 +62,9 @@ class FreezeThaw(_Cold):
     freeze: float = -1
     thaw: float = 1
 
+    def may_trip(self, station: StationView, sensor: str) -> bool:
+        return bool(np.count_nonzero(station.values(sensor, -1).values < self.freeze))
+
     def signal(self, station: StationView, sensor: str) -> Signal:
         (times, cold), (_, warm) = station.values(sensor, -1), station.values(sensor, 1)
         frozen = cold < self.freeze
@@ -81,6 +84,9 @@ class ThermalSwing(Hazard):
 
     severity: Severity = "info"
     range: float = Field(25, gt=0)
+
+    def may_trip(self, station: StationView, sensor: str) -> bool:
+        return spread(station.values(sensor, -1), station.values(sensor, 1)) > self.range - ROUNDING
 
     def signal(self, station: StationView, sensor: str) -> Signal:
         cold, warm = station.values(sensor, -1), station.values(sensor, 1)

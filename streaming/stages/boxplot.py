@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.quantities import SpikeLimits
-from ingest.readings import DAY, HOUR, Floats, Mask, Times
+from ingest.readings import DAY, HOUR, Floats, Times
 from streaming.records import MAX_GAP
 
 _WHISKER = 1.5
@@ -14,8 +14,10 @@ _FEWEST_STEPS = 4
 
 
 class Verdict(NamedTuple):
-    spike: Mask
-    undecided: Mask
+    """The times of some readings."""
+
+    spikes: list[int]
+    undecided: list[int]
     """Suspicious, with no later reading near enough to decide."""
 
 
@@ -24,14 +26,15 @@ def step_spikes(limits: SpikeLimits, times: Times, values: Floats) -> Verdict:
 
     >>> from ingest.quantities import QUANTITIES
     >>> wind = np.array([3, 4, 29.6, 4, 3, 24, 26, 22, 5])
-    >>> verdict = step_spikes(QUANTITIES["wind_speed"].spike, np.arange(9) * 600, wind)
-    >>> wind[verdict.spike].tolist(), wind[verdict.undecided].tolist()
-    ([29.6], [5.0])
+    >>> step_spikes(QUANTITIES["wind_speed"].spike, np.arange(9) * 600, wind)
+    Verdict(spikes=[1200], undecided=[4800])
     """
-    spike, undecided = np.zeros(len(times), bool), np.zeros(len(times), bool)
-    steps, intervals = values[1:] - values[:-1], times[1:] - times[:-1]
-    large = (np.abs(steps) > limits.step * _scale(limits, 0)) & (intervals <= MAX_GAP)
-    for i in (np.flatnonzero(large) + 1).tolist():
+    steps = values[1:] - values[:-1]
+    large = np.abs(steps) > limits.step * _scale(limits, 0)
+    if not np.count_nonzero(large):
+        return Verdict([], [])
+    spike, undecided, intervals = np.zeros(len(times), bool), np.zeros(len(times), bool), times[1:] - times[:-1]
+    for i in (np.flatnonzero(large & (intervals <= MAX_GAP)) + 1).tolist():
         before = i - 1 - spike[i - 1]  # the way back from a spike is no new excursion
         out, since = values[i] - values[before], times[i] - times[before]
         if spike[before] or since > MAX_GAP or abs(out) <= limits.step * _scale(limits, since):
@@ -47,7 +50,7 @@ def step_spikes(limits: SpikeLimits, times: Times, values: Floats) -> Verdict:
             and (smaller + larger) / 2 > limits.height * _scale(limits, (since + intervals[i]) / 2)
             and larger > _fence(steps[max(i - 1 - _FENCE_STEPS, times.searchsorted(times[i] - DAY)) : i - 1])
         )
-    return Verdict(spike, undecided)
+    return Verdict(times[spike].tolist(), times[undecided].tolist())
 
 
 def _scale(limits: SpikeLimits, interval: float) -> float:
@@ -70,12 +73,12 @@ def level_outliers(times: Times, values: Floats) -> Verdict:
 
     It removes storms, and is offered only for comparison.
 
-    >>> level_outliers(np.arange(9) * HOUR, np.array([3, 4, 3, 4, 3, 4, 3, 24, 26.0])).spike.tolist()[-3:]
-    [False, True, True]
+    >>> level_outliers(np.arange(9) * HOUR, np.array([3, 4, 3, 4, 3, 4, 3, 24, 26.0])).spikes
+    [25200, 28800]
     """
     import pandas as pd
 
     recent = pd.Series(values, times.astype("datetime64[s]")).rolling("48h", min_periods=_FEWEST_STEPS)
     lower, upper = recent.quantile(0.25).to_numpy(), recent.quantile(0.75).to_numpy()
     whisker = _WHISKER * (upper - lower)
-    return Verdict((values < lower - whisker) | (values > upper + whisker), np.zeros(len(times), bool))
+    return Verdict(times[(values < lower - whisker) | (values > upper + whisker)].tolist(), [])

@@ -25,7 +25,7 @@ def merge(stored: Rows, arrived: Rows) -> Merged:
     """
     rows = joined(stored, arrived)
     times = rows["time"]
-    if (times[1:] > times[:-1]).all():
+    if not np.count_nonzero(times[1:] <= times[:-1]):
         return Merged(rows, 0, 0)
     rows = rows.take(times.argsort(kind="stable"))
     first = np.concatenate(([True], np.diff(rows["time"]) > 0))

@@ -14,8 +14,8 @@ _NEAR_WRAP = 10.0
 def counter_glitches(times: Times, totals: Floats) -> Verdict:
     """Flags one reading that leaves the count, where the next one carries it on.
 
-    >>> counter_glitches(np.arange(6) * 600, np.array([115, 49, 115, 116, 0, 0.0])).spike.tolist()
-    [False, True, False, False, False, False]
+    >>> counter_glitches(np.arange(6) * 600, np.array([115, 49, 115, 116, 0, 0.0])).spikes
+    [600]
     """
     glitch, undecided = np.zeros(len(times), bool), np.zeros(len(times), bool)
     steps, intervals = np.diff(totals), np.diff(times)
@@ -32,7 +32,7 @@ def counter_glitches(times: Times, totals: Floats) -> Verdict:
             # From nothing to nothing may be a shower just before a reset.
             shower = totals[i + 1] == 0 and now - before <= _heaviest(intervals[i - 1]) / 3
             glitch[i] = before <= totals[i + 1] < now and not shower
-    return Verdict(glitch, undecided)
+    return Verdict(times[glitch].tolist(), times[undecided].tolist())
 
 
 def rain_fallen(times: Times, totals: Floats) -> Floats:

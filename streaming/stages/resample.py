@@ -18,8 +18,9 @@ def resample(quantity: Quantity, times: Times, values: Floats) -> Rows:
     if not len(times):
         return np.empty(0, HOURLY)
     labels = times // HOUR * HOUR
-    opens = np.concatenate(([True], labels[1:] != labels[:-1]))
-    firsts, hour = np.flatnonzero(opens), opens.cumsum() - 1
+    opens = np.empty(len(times), bool)
+    opens[0], opens[1:] = True, labels[1:] != labels[:-1]
+    (firsts,), hour = opens.nonzero(), opens.cumsum() - 1
     counts = np.bincount(hour)
     low, high = np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts)
     hours = np.zeros(len(firsts), HOURLY)
@@ -33,5 +34,5 @@ def resample(quantity: Quantity, times: Times, values: Floats) -> Rows:
     elif quantity.is_rain:
         hours["value"] = np.round(np.bincount(hour, values), 9)
     else:
-        hours["value"] = np.clip(np.bincount(hour, values) / counts, low, high)
+        hours["value"] = np.minimum(np.maximum(np.bincount(hour, values) / counts, low), high)
     return hours

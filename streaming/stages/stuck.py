@@ -8,6 +8,7 @@ import numpy as np
 from ingest.quantities import Quantity
 from ingest.readings import HOUR, Floats, Mask, Times
 from streaming.records import MAX_GAP
+from streaming.runs import run_starts
 
 FROZEN_AFTER = 3 * HOUR
 _FEWEST_REPEATS = 3
@@ -21,8 +22,8 @@ class Trace(NamedTuple):
     values: Floats
 
 
-def stuck(station: Sequence[Trace]) -> list[Mask]:
-    """Flags each sensor's readings from the moment that the evidence is enough, and not before.
+def stuck(station: Sequence[Trace]) -> list[Times]:
+    """The times of each sensor's stuck readings: from the moment that the evidence is enough, and not before.
 
     A logger is frozen when all its normally varying sensors have not moved for 3 hours, and at least two of them
     stand at a value where they would not rest. Everything on it that has not moved is then stuck.
@@ -30,23 +31,25 @@ def stuck(station: Sequence[Trace]) -> list[Mask]:
     >>> from ingest.quantities import QUANTITIES
     >>> def trace(name, value): return Trace(QUANTITIES[name], np.arange(5) * HOUR, np.full(5, value))
     >>> stuck([trace("air_temperature", 12.5), trace("relative_humidity", 60.0)])[0].tolist()
-    [False, False, False, True, True]
+    [10800, 14400]
     >>> stuck([trace("air_temperature", 12.5), trace("relative_humidity", 100.0)])[0].tolist()  # fog
-    [False, False, False, False, False]
+    []
     """
-    still_for = [_still_for(trace) for trace in station]
-    still = [seconds >= FROZEN_AFTER for seconds in still_for]
-    varying = [(trace, mask) for trace, mask in zip(station, still, strict=True) if trace.quantity.varies]
-    may_be_frozen = sum(bool(mask.any()) for _, mask in varying) >= 2
-    flags = []
-    for trace, seconds, mask in zip(station, still_for, still, strict=True):
-        flag = np.zeros(len(mask), bool)
-        if may_be_frozen:
-            flag[mask] = _logger_frozen(trace.times[mask], varying)
-        if trace.quantity.longest_rest is not None and mask.any():
-            flag |= (seconds >= trace.quantity.longest_rest) & ~_resting(trace)
-        flags.append(flag)
-    return flags
+    varying = {at: _still_for(trace) for at, trace in enumerate(station) if trace.quantity.varies}
+    still = [(station[at], seconds >= FROZEN_AFTER) for at, seconds in varying.items()]
+    may_be_frozen = sum(np.count_nonzero(mask) > 0 for _, mask in still) >= 2
+    found = []
+    for at, trace in enumerate(station):
+        flag, longest_rest = np.zeros(len(trace.times), bool), trace.quantity.longest_rest
+        if may_be_frozen or longest_rest:
+            seconds = varying[at] if at in varying else _still_for(trace)
+            if may_be_frozen:
+                unmoved = seconds >= FROZEN_AFTER
+                flag[unmoved] = _logger_frozen(trace.times[unmoved], still)
+            if longest_rest and np.count_nonzero(too_long := seconds >= longest_rest):
+                flag |= too_long & ~_resting(trace)
+        found.append(trace.times[flag])
+    return found
 
 
 def _still_for(trace: Trace) -> Times:
@@ -55,11 +58,10 @@ def _still_for(trace: Trace) -> Times:
     same = values[1:] == values[:-1]
     if quantity.hourly == "counter":  # a midnight reset is made by the clock, and is no sign of life
         same |= values[1:] == 0
-    position = np.arange(len(times))
-    first = position.copy()
-    first[1:][same & (times[1:] - times[:-1] <= MAX_GAP)] = 0
-    first = np.maximum.accumulate(first)
-    return np.where(position - first >= _FEWEST_REPEATS, times - times[first], 0)
+    if not np.count_nonzero(same[1:] & same[:-1]):
+        return np.zeros(len(times), np.int64)
+    first = run_starts(times, same)
+    return np.where(np.arange(len(times)) - first >= _FEWEST_REPEATS, times - times[first], 0)
 
 
 def _resting(trace: Trace) -> Mask:
