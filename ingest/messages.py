@@ -2,14 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ingest.errors import Unreadable
 from ingest.limits import LARGEST_MESSAGE, MOST_FIELDS
-from ingest.numbers import MISSING_CODES, read_number
+from ingest.numbers import MISSING_CODES, are_plain, read_number
 from ingest.payloads import campbell, chirpstack, line_protocol, native, nested_json, senml, thingsboard, ttn, value
 from ingest.payloads.record import Record
 from ingest.quantities import QUANTITIES
@@ -63,12 +64,46 @@ class _Found:
         self.at_end = at_end
 
 
+class _Station:
+    """The readings of one station so far.
+
+    Most records repeat the fields of the one before, with plain numbers. Those need no look at each field, so they
+    are kept as rows, and sorted into their series all at once.
+    """
+
+    def __init__(self) -> None:
+        self._sensors: dict[str, _Found] = {}
+        self._names: tuple[str, ...] = ()
+        self._times: list[int] = []
+        self._rows: list[float] = []
+
+    def add_row(self, time: int, fields: dict[str, Any]) -> bool:
+        """Says whether the fields are such a row."""
+        if tuple(fields) != self._names or not are_plain(fields.values()):
+            return False
+        self._times.append(time)
+        self._rows += fields.values()
+        return True
+
+    def expect(self, names: Collection[str]) -> None:
+        sensors = self.sensors()
+        self._names = tuple(names) if all(name in sensors for name in names) else ()
+
+    def sensors(self) -> dict[str, _Found]:
+        if self._times:
+            for at, name in enumerate(self._names):
+                self._sensors[name].times += self._times
+                self._sensors[name].values += self._rows[at :: len(self._names)]
+            self._times, self._rows = [], []
+        return self._sensors
+
+
 class _Decoder:
     def __init__(self, sites: Mapping[str, Site]) -> None:
         self._sites = sites
         self._batch = Batch()
         self._routes: dict[str, Route] = {}
-        self._found: dict[tuple[str, str], dict[str, _Found]] = defaultdict(dict)
+        self._stations: dict[tuple[str, str], _Station] = defaultdict(_Station)
         self._reasons: list[str] = []
 
     def add(self, message: Message) -> None:
@@ -84,10 +119,10 @@ class _Decoder:
             self._reject(message)
 
     def finish(self) -> Batch:
-        for (site, station), sensors in self._found.items():
+        for (site, station), gathered in self._stations.items():
             settings = self._sites.get(site, UNDECLARED_SITE)
-            for name, found in sensors.items():
-                sensor, given = settings.fields[name], np.array(found.values)
+            for name, found in gathered.sensors().items():
+                sensor, given = settings.fields[name], np.array(found.values, float)
                 values = QUANTITIES[sensor.quantity].stored(given, sensor.unit).copy()
                 for unit, positions in found.units.items():
                     values[positions] = QUANTITIES[sensor.quantity].stored(given[positions], unit)
@@ -103,14 +138,17 @@ class _Decoder:
                 if isinstance(record, Unreadable):
                     raise record
                 station = way.station or "main" if record.station is None else checked_name("station", record.station)
-                self._add_fields(record, way, station, _time(message, record, way, previous))
+                time, gathered = _time(message, record, way, previous), self._stations[way.site, station]
+                if record.units or not gathered.add_row(time, record.fields):
+                    self._add_fields(record, way, gathered.sensors(), time)
+                    gathered.expect(record.fields)
             except Unreadable as fault:
                 self._reasons.append(str(fault))
             if len(self._reasons) > earlier and len(records) > 1:
                 self._reasons[earlier:] = [f"item {number}: {reason}" for reason in self._reasons[earlier:]]
 
-    def _add_fields(self, record: Record, way: Route, station: str, time: int) -> None:
-        known, sensors, units = way.settings.fields, self._found[way.site, station], record.units
+    def _add_fields(self, record: Record, way: Route, sensors: dict[str, _Found], time: int) -> None:
+        known, units = way.settings.fields, record.units
         for name, number in record.fields.items():
             try:
                 if name not in known:

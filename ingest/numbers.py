@@ -2,11 +2,14 @@
 
 import math
 import re
+from collections.abc import Collection
+from typing import Any
 
 from ingest.errors import Unreadable, quoted
 from ingest.units import read_unit
 
 MISSING_CODES = frozenset({-9999.0, 6999.0, -6999.0, 7999.0, -7999.0})
+_NUMBERS = frozenset({float, int})
 _WITH_UNIT = re.compile(r"([-+−]?[\d.,\s]++)(\D.{0,20})")
 _MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "#nv", "null", "none", "unavailable", "unknown"})
 
@@ -32,6 +35,18 @@ def read_number(raw: object) -> float:
     if math.isinf(value):
         raise Unreadable(f"{quoted(raw)} is not a finite number")
     return math.nan if value in MISSING_CODES else value
+
+
+def are_plain(raws: Collection[Any]) -> bool:
+    """Whether `read_number` would take each as it is. It may say no to huge ones.
+
+    >>> are_plain([12.5, 40]), are_plain([12.5, -9999]), are_plain([True]), are_plain([math.nan]), are_plain([10**400])
+    (True, False, False, False, False)
+    """
+    try:
+        return _NUMBERS.issuperset(map(type, raws)) and math.hypot(*raws) < math.inf and MISSING_CODES.isdisjoint(raws)
+    except OverflowError:
+        return False
 
 
 def split_unit(text: str) -> tuple[str, str | None]:

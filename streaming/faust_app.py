@@ -157,6 +157,7 @@ class FaustStream:
                     origin = f"{message.topic}, partition {message.partition}, offset {message.offset}"
                     partition.events.append((origin, message.value or b""))
             await self._commit_all(partitions)
+            await self._commit_offsets()
 
     def _is_ripe(self, number: int, partition: _Partition) -> bool:
         """Most of a batch's cost is for each series in it. So a partition that is behind waits to fill its batch."""
@@ -184,7 +185,7 @@ class FaustStream:
            and no row that it sent the first time is left without its revision.
         2. Send the output, and wait for Kafka. Whoever reads it applies it idempotently.
         3. Send the state, with the new place last. A partition keeps order, so the place is never ahead of the state.
-        4. Only then is the offset committed, by the watch. It measures lag, and is where a consumer first looks.
+        4. Only then is the offset committed. It measures lag, and is where a consumer first looks.
         """
         if partition.begun <= partition.done:
             partition.begun = partition.done + _batch_length(partition.events)
@@ -215,6 +216,13 @@ class FaustStream:
         except Exception as error:
             raise RuntimeError(f"the table's changelog cannot be written: {error!r}") from error
 
+    async def _commit_offsets(self) -> None:
+        moved = {number: its for number, its in (self._partitions or {}).items() if its.committed != its.done}
+        if moved and not self._app.rebalancing:
+            await self._app.consumer._commit_offsets({TP(self._source, n): its.done for n, its in moved.items()})
+            for partition in moved.values():
+                partition.committed = partition.done
+
     async def _keep_watching(self) -> None:
         while True:
             await asyncio.sleep(0.5)
@@ -226,11 +234,9 @@ class FaustStream:
             if not self._partitions or self._app.rebalancing:
                 return
             await self._commit_all(self._partitions)
+            await self._commit_offsets()
             for number, partition in (self._partitions or {}).items():
                 stalled, partition.seen_at = partition.seen_at == partition.wanted, partition.wanted
-                if partition.committed != partition.done:
-                    await self._app.consumer._commit_offsets({TP(self._source, number): partition.done})
-                    partition.committed = partition.done
                 if self._trouble or (end := self._app.consumer.highwater(TP(self._source, number))) is None:
                     continue
                 if end != partition.wanted and stalled:

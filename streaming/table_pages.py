@@ -7,10 +7,11 @@ from ingest.errors import InputError
 from streaming.pages import MemoryPages, Title
 
 _FORMAT = 1
+_KEYS = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 
 
 def table_key(partition: int, title: Title, day: int) -> bytes:
-    return json.dumps([_FORMAT, partition, day, *title], separators=(",", ":")).encode()
+    return _KEYS.encode([_FORMAT, partition, day, *title]).encode()
 
 
 def keep_partitions(table: dict[bytes, bytes], ours: Iterable[int]) -> dict[int, "TablePages"]:
@@ -58,13 +59,17 @@ class TablePages(MemoryPages):
         self._before: list[tuple[Title, int, bytes | None]] = []
 
     def load(self, title: Title, day: int, page: bytes | None) -> None:
-        self.titles.setdefault(title[:2], set()).add(title)
-        super().write(title, [(day, page)])
+        self._put(title, [(day, page)])
 
     def write(self, title: Title, pages: Iterable[tuple[int, bytes | None]]) -> None:
-        for day, page in pages:
-            self._before.append((title, day, self.books.get(title, {}).get(day)))
-            self.load(title, day, page)
+        written, book = list(pages), self.books.get(title, {})
+        self._before += [(title, day, book.get(day)) for day, _ in written]
+        self._put(title, written)
+
+    def _put(self, title: Title, pages: list[tuple[int, bytes | None]]) -> None:
+        if title not in self.books:
+            self.titles.setdefault(title[:2], set()).add(title)
+        super().write(title, pages)
 
     def mark(self) -> int:
         return len(self._before)

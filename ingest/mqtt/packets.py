@@ -13,35 +13,35 @@ def take_packets(unread: bytearray, now: float) -> tuple[list[Message], list[int
     (([Message(received=0, topic='t', payload=b'{}', retained=False)], [9], [b'\xd0\x00']), 3)
     """
     messages, packet_ids, others, start = [], [], [], 0
-    while span := _body(unread, start):
-        (at, end), kind = span, unread[start]
+    data = bytes(unread) if _body(unread, 0) else b""
+    while span := _body(data, start):
+        (at, end), kind = span, data[start]
         if kind >> 4 == _PUBLISH:
-            after_topic = at + 2 + int.from_bytes(unread[at : at + 2])
+            after_topic = at + 2 + int.from_bytes(data[at : at + 2])
             payload = after_topic + (2 if kind & _QOS else 0)
             if payload > end:
                 raise ValueError("a message is shorter than its topic")
             try:
-                topic = unread[at + 2 : after_topic].decode()
+                topic = data[at + 2 : after_topic].decode()
             except UnicodeDecodeError:
                 topic = "(not UTF-8)"
-            messages.append(Message(now, topic, bytes(unread[payload:end]), bool(kind & _RETAIN)))
+            messages.append(Message(now, topic, data[payload:end], kind & _RETAIN != 0))
             if kind & _QOS:  # never more than the 1 that is subscribed to
-                packet_ids.append(int.from_bytes(unread[after_topic:payload]))
+                packet_ids.append(data[after_topic] << 8 | data[after_topic + 1])
         else:
-            others.append(bytes(unread[start:end]))
+            others.append(data[start:end])
         start = end
     del unread[:start]
     return messages, packet_ids, others
 
 
-def _body(unread: bytearray, start: int) -> tuple[int, int] | None:
+def _body(data: bytes | bytearray, start: int) -> tuple[int, int] | None:
     """Where a packet's body starts and ends, if it has all come. Its length is written seven bits to a byte."""
-    length = 0
-    for place, byte in enumerate(unread[start + 1 : start + 5]):
-        length |= (byte & 127) << 7 * place
+    at, length, shift = start + 1, 0, 0
+    for byte in data[at : at + 4]:
+        at, length, shift = at + 1, length | (byte & 127) << shift, shift + 7
         if byte < 128:
-            at = start + 2 + place
-            return (at, at + length) if at + length <= len(unread) else None
-    if len(unread) >= start + 5:
+            return (at, at + length) if at + length <= len(data) else None
+    if at == start + 5:
         raise ValueError("a packet's length has more than four bytes")
     return None

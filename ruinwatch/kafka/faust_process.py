@@ -15,6 +15,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from ruinwatch.garbage import collect_seldom
 from ruinwatch.kafka.cluster import Cluster
 from streaming.faust_app import FaustStream, Work
 
@@ -56,6 +57,7 @@ async def _run(cluster: Cluster, work: Work, stopping: threading.Event) -> None:
 
 
 def main() -> None:
+    collect_seldom()
     try:
         cluster, work = pickle.load(sys.stdin.buffer)
     except EOFError:
@@ -68,8 +70,8 @@ def main() -> None:
     sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115  Faust prints the errors that it also raises
     try:
         asyncio.run(_run(cluster, work, stopping))
-    except Exception:
-        logging.exception("The stream could not start")
+    except Exception as error:
+        _tell(0, f"Faust could not start: {type(error).__name__}: {error}")
     os._exit(1)
 
 

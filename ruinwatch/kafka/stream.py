@@ -6,9 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
-import numpy as np
-
-from ingest.readings import Batch, Readings, Rejection, Series
+from ingest.readings import Batch, Rejection, Series
 from ruinwatch.isolation import isolating
 from ruinwatch.kafka import wire
 from ruinwatch.kafka.cluster import Cluster
@@ -16,7 +14,7 @@ from ruinwatch.kafka.sender import Record, Sender
 from ruinwatch.pipeline import Pipeline, by_station
 from ruinwatch.results import Outcome
 from ruinwatch.settings import Settings
-from streaming.horizon import forget_old, within
+from streaming.horizon import forget_old, join_in_time
 from streaming.progress import load_progress
 from streaming.table_pages import TablePages
 from streaming.windows import newest_windows
@@ -81,21 +79,8 @@ class StreamWork:
     ) -> tuple[Batch, int]:
         """Joins a station's events into one batch, and counts the readings that are older than the state."""
         newest = max((progress.newest for progress in load_progress(pages, site, station).values()), default=-math.inf)
-        parts: dict[str, list[Readings]] = defaultdict(list)
-        too_late = 0
-        for event in events:
-            horizon = newest - self._settings.kafka.late
-            for sensor, readings in event.sensors.items():
-                recent = within(readings, horizon)
-                too_late += len(readings.times) - len(recent.times)
-                if len(recent.times):
-                    parts[sensor].append(recent)
-                    newest = max(newest, int(recent.times.max()))
-        batch = Batch()
-        for sensor, found in parts.items():
-            times, values = np.concatenate([r.times for r in found]), np.concatenate([r.values for r in found])
-            batch.readings[Series(site, station, sensor)] = found[-1]._replace(times=times, values=values)
-        return batch, too_late
+        joined, too_late = join_in_time([event.sensors for event in events], newest, self._settings.kafka.late)
+        return Batch({Series(site, station, sensor): readings for sensor, readings in joined.items()}), too_late
 
     def _output(self, pages: TablePages, site: str, station: str, outcome: Outcome) -> list[Record]:
         key = wire.station_key(site, station)

@@ -1,0 +1,10 @@
+"""Tunes Python's garbage collector, for a process that is Ruinwatch's own."""
+
+import gc
+
+_NEW_OBJECTS = 20_000
+
+
+def collect_seldom() -> None:
+    """A batch makes many objects that live until it ends, and no cycles. By default they are searched over and over."""
+    gc.set_threshold(_NEW_OBJECTS)
