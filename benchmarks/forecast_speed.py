@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import torch
 from neuralforecast import NeuralForecast
 from neuralforecast.losses.pytorch import MQLoss
 from neuralforecast.models import PatchTST
@@ -86,6 +87,7 @@ def theirs(hours: np.ndarray, batch: int) -> tuple[str, float]:
 
 
 if __name__ == "__main__":
+    torch.set_num_threads(1)
     noise = np.random.default_rng(0).normal(size=(SERIES, WINDOW))
     simulated = (10 + 8 * np.sin(np.arange(WINDOW) / 24 * 2 * np.pi) + noise).astype(np.float32)
     with tempfile.TemporaryDirectory() as scratch:

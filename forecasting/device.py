@@ -1,7 +1,8 @@
 """Where networks run: choosing a device, getting batches onto it, and what to do when it is full."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 import torch
@@ -38,6 +39,18 @@ def mixed_precision(device: torch.device) -> torch.autocast:
     return torch.autocast("cuda" if cuda else "cpu", enabled=cuda)
 
 
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """More gain nothing on networks this small, and stall on a busy machine."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+@_one_thread()
 def within_memory(work: Callable[[torch.device, int], _Result], device: torch.device, batch: int) -> _Result:
     """Runs `work(device, batch)`. While memory runs out it halves the batch, and in the end it takes the CPU."""
     size = batch

@@ -71,12 +71,7 @@ def fit(
             epochs = _descend(network.to(device), learning, validation, recipe, device, batch, on_epoch)
         return Fitted(network.eval(), epochs)
 
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # more gain nothing on networks this small, and stall on a busy machine
-    try:
-        return within_memory(work, device, recipe.batch)
-    finally:
-        torch.set_num_threads(threads)
+    return within_memory(work, device, recipe.batch)
 
 
 def loss(output: Tensor, truth: Tensor, kind: str = "pinball") -> Tensor:

@@ -54,7 +54,7 @@ class Trained:
 
     def predict(self, requests: Sequence[Request]) -> Array:
         keys = [(request.station.name, request.sensor) for request in requests]
-        members, weights = [self._members[key] for key in keys], np.stack([self._weights[key] for key in keys])
+        members, weights = [self._members[key] for key in keys], np.array([self._weights[key] for key in keys])
         mean, scale, below, above = np.array([(m.mean, m.scale, *m.widening) for m in members], np.float32).T[..., None]
         others = [
             np.stack(
@@ -62,12 +62,14 @@ class Trained:
             )
             for names in zip(*(member.neighbours for member in members), strict=True)
         ]
-        own = (np.stack([request.hours for request in requests]) - mean) / scale
+        own = (np.array([request.hours for request in requests]) - mean) / scale
         steps = np.array([request.station.end // HOUR for request in requests])
         inputs = as_inputs(own, self.description.neighbours, others, steps)
         blend = np.zeros((len(requests), HORIZON, 3), np.float32)
         for network, weight in zip(self._networks, weights.T, strict=True):
-            if len(rows := np.flatnonzero(weight)):
+            if weight.all():
+                blend += weight[:, None, None] * predict(network, inputs, self._device).numpy()
+            elif len(rows := np.flatnonzero(weight)):
                 output = predict(network, inputs.rows(torch.from_numpy(rows)), self._device)
                 blend[rows] += weight[rows, None, None] * output.numpy()
         return widened(blend, below, above) * scale[..., None] + mean[..., None]

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,6 +26,8 @@ NOT_FORECAST = dict.fromkeys(RAIN, "rain is not forecast: a smooth line would pa
     DIRECTION: "direction is not forecast: a band has no meaning on a circle"
 }
 _LEAST_OF_LAST_DAY = 18
+_REQUESTS_A_PART = 1024
+"""Few enough for their windows to stay in the processor's cache."""
 
 
 class Worker:
@@ -82,9 +84,13 @@ class Worker:
 
 def forecast(models: Iterable["Trained"], requests: Sequence[Request]) -> list[Forecast | str]:
     """For each request, its forecast or the reason why there is none. The baseline answers what no model does."""
-    if not requests:
-        return []
-    windows = np.stack([request.hours for request in requests])
+    by_place = {(model.description.site, model.description.quantity): model for model in models}
+    parts = (requests[first : first + _REQUESTS_A_PART] for first in range(0, len(requests), _REQUESTS_A_PART))
+    return [answer for part in parts for answer in _answers(by_place, part)]
+
+
+def _answers(by_place: Mapping[tuple[str, str], "Trained"], requests: Sequence[Request]) -> list[Forecast | str]:
+    windows = np.array([request.hours for request in requests])
     low, high = np.array([r.station.sensors[r.sensor].bounds for r in requests], np.float32).T[..., None, None]
     stormy = np.array([request.quantity in baseline.STORMY for request in requests])
     seasonal = np.clip(baseline.seasonal_baseline(windows, stormy), low, high)
@@ -92,7 +98,6 @@ def forecast(models: Iterable["Trained"], requests: Sequence[Request]) -> list[F
         NOT_FORECAST.get(request.quantity) or reason or Forecast(baseline.NAME, quantiles, quantiles)
         for request, reason, quantiles in zip(requests, _refusals(windows), seasonal, strict=True)
     ]
-    by_place = {(model.description.site, model.description.quantity): model for model in models}
     batches: dict[Trained, dict[int, str]] = defaultdict(dict)
     for i in np.flatnonzero(usable(windows)).tolist():
         model = by_place.get((requests[i].station.site, requests[i].quantity))

@@ -62,9 +62,11 @@ class StepDecoder(nn.Module):
         nn.init.zeros_(self.output.weight)
 
     def forward(self, encoded: Tensor, inputs: Inputs) -> Tensor:
-        ahead = torch.arange(len(self.lead), device=encoded.device)
-        days = (inputs.own - inputs.own[:, -1:]).unflatten(1, (-1, 24))
-        usual = torch.stack([days[:, -back:].mean(1) for back in _DAYS_BACK], -1)[:, ahead % 24]  # [B, horizon, 5]
-        hour = torch.cat([waves(inputs.step[:, None] + ahead, [DAY, DAY / 2]), usual], -1)
-        hidden = nn.functional.gelu(self.summary(encoded)[:, None] + self.lead + self.hour(hour))
-        return self.output(hidden) + nn.functional.pad((usual * self.usual).sum(-1, keepdim=True), (1, 1))
+        """The horizon is whole days. What a step knows of its hour is the same on each, so it is worked out once."""
+        days = inputs.own.unflatten(1, (-1, 24))
+        usual = torch.stack([days[:, -back:].mean(1) for back in _DAYS_BACK], -1) - inputs.own[:, -1:, None]
+        clock = waves(inputs.step[:, None] + torch.arange(24, device=encoded.device), [DAY, DAY / 2])
+        hour = self.hour(torch.cat([clock, usual], -1)) + self.summary(encoded)[:, None]  # [B, 24, width]
+        hidden = nn.functional.gelu(hour[:, None] + self.lead.unflatten(0, (-1, 24)))  # [B, days, 24, width]
+        level = (usual[:, None] * self.usual.unflatten(0, (-1, 24))).sum(-1, keepdim=True)
+        return (self.output(hidden) + nn.functional.pad(level, (1, 1))).flatten(1, 2)

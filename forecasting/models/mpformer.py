@@ -56,7 +56,7 @@ class MultiChannelPatch(nn.Module):
         self.register_buffer("steps", steps.clamp(min=0), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x[:, self.steps]  # [B, L] → [B, C, Pn, Pl]
+        return x.index_select(1, self.steps.flatten()).unflatten(1, self.steps.shape)  # [B, L] → [B, C, Pn, Pl]
 
 
 class MultiHeadAttention(nn.Module):
