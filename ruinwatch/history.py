@@ -7,6 +7,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ingest.errors import InputError
+from ingest.joining import worthwhile
 from ingest.readings import Batch, Message
 from ruinwatch.admission import admitted
 from ruinwatch.embedded import Embedded
@@ -85,7 +86,7 @@ def _journalled(file: Input, journal: Journal) -> Iterator[tuple[Batch, bool]]:
         rest = file.batches(now)
         batches = chain(list(islice(rest, 1)), rest)  # a file that cannot be read at all is not kept
         number, seen_before = journal.note_file(file.file, file.origin, now)
-    for batch in batches:
+    for batch in worthwhile(batches):
         yield batch, seen_before
     journal.finish_file(number)
 

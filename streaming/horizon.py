@@ -1,10 +1,10 @@
 """Bounds a stream worker's state. It keeps only the days that late data may still revise, and their surroundings."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ingest.joining import joined_readings
 from ingest.readings import DAY, HOUR, Readings
 from streaming.books import SURROUNDINGS
 from streaming.progress import Progress
@@ -25,7 +25,7 @@ def join_in_time(events: Sequence[Mapping[str, Readings]], newest: float, late: 
     >>> joined["rain"].times.tolist(), too_late
     ([0, 90, 50], 1)
     """
-    whole = _joined(events)
+    whole = joined_readings(events)
     times = np.concatenate([np.empty(0, np.int64), *(readings.times for readings in whole.values())])
     if not len(times) or times.min() >= max(newest, times.max()) - late:
         return whole, 0
@@ -33,22 +33,8 @@ def join_in_time(events: Sequence[Mapping[str, Readings]], newest: float, late: 
     for event in events:
         recent.append({sensor: within(readings, newest - late) for sensor, readings in event.items()})
         newest = max([newest, *(int(readings.times.max()) for readings in recent[-1].values() if len(readings.times))])
-    kept = _joined(recent)
+    kept = joined_readings(recent)
     return kept, len(times) - sum(len(readings.times) for readings in kept.values())
-
-
-def _joined(events: Sequence[Mapping[str, Readings]]) -> dict[str, Readings]:
-    parts = defaultdict(list)
-    for event in events:
-        for sensor, readings in event.items():
-            if len(readings.times):
-                parts[sensor].append(readings)
-    return {
-        sensor: found[-1]._replace(
-            times=np.concatenate([part.times for part in found]), values=np.concatenate([part.values for part in found])
-        )
-        for sensor, found in parts.items()
-    }
 
 
 def forget_old(pages: TablePages, site: str, station: str, progress: Iterable[Progress], late: int) -> None:
