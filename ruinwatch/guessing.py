@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -13,6 +13,8 @@ from ingest.errors import InputError, Unreadable, quoted
 from ingest.files.channels import without_unit
 from ingest.files.date_order import OpenOrder
 from ingest.files.decimals import Decimals, OpenMark
+from ingest.files.grid import fitted
+from ingest.files.layout import Layout
 from ingest.files.logger_file import Opened, date_order, open_tables
 from ingest.files.names import folded, tidy
 from ingest.files.origin import Origin
@@ -24,7 +26,7 @@ from ingest.numbers import split_unit
 from ingest.readings import Floats, checked_name
 from ingest.sites import Site
 from ingest.units import read_unit
-from ruinwatch.starter import Starter
+from ruinwatch.starter import FileSetting, Starter
 
 _STATION = re.compile(r"station|logger|device|transmitter|sensor|node|location|standort|messstelle|gerät|设备|测点|站")
 _COUNTERS = ("#", "record", "no", "no.", "nr", "nr.", "index", "id", "序号")
@@ -33,39 +35,49 @@ _CELLS_LOOKED_AT = 2_000_000
 
 def guess_from(starter: Starter, file: File, sheet: str | None) -> None:
     """Fills in the sensors and file settings, from the first sheet in which a sensor is recognised."""
-    origin, attempts, mistakes = Origin(file.name, starter.site, "main", Site(), sheet), [], []
-    for opened in open_tables(file, origin):
+    best, mistakes = None, []
+    for opened in open_tables(file, Origin(file.name, starter.site, "main", Site(), sheet)):
         if isinstance(opened, InputError):
             mistakes.append(opened)
             continue
-        attempts.append(replace(starter, sensors={}, files={}))
-        _guess_table(attempts[-1], opened)
-        if any(guess.usable for guess in attempts[-1].sensors.values()):
-            attempts.reverse()
+        attempt = replace(starter, sensors={}, files={})
+        _guess_table(attempt, opened)
+        if any(guess.usable for guess in attempt.sensors.values()):
+            best = attempt
             break
-    if not attempts:
+        best = best or attempt
+    if best is None:
         raise mistakes[0]
-    starter.sensors, starter.files = attempts[0].sensors, attempts[0].files
+    starter.sensors, starter.files = best.sensors, best.files
 
 
 def _guess_table(starter: Starter, opened: Opened) -> None:
-    layout, width, rows = opened.layout, len(opened.layout.names), _sample(opened)
-    columns: list[Sequence[str]] = [*zip(*rows, strict=True)] or [()] * width
-    if opened.origin.sheet or (opened.grid.sheet and opened.grid.notes):
-        starter.files["sheet"] = opened.grid.sheet, None if opened.origin.sheet else "the workbook has other sheets"
+    layout, rows = opened.layout, _sample(opened)
+    columns: list[Sequence[str]] = list(zip(*rows, strict=True)) if rows else [()] * len(layout.names)
+    if opened.origin.sheet:
+        starter.files["sheet"] = FileSetting(opened.grid.sheet)
+    elif opened.grid.sheet and opened.grid.notes:
+        starter.files["sheet"] = FileSetting(opened.grid.sheet, "the workbook has other sheets")
     _guess_dates(starter, opened)
-    station = _guess_station(starter, opened, columns)
-    cells: dict[tuple[str, str], Sequence[str]] = {}
+    station = _guess_station(starter, layout, columns)
+    _guess_sensors(starter, _cells_by_header(layout, columns, station), opened.grid.separator)
+
+
+def _cells_by_header(
+    layout: Layout, columns: list[Sequence[str]], station: int | None
+) -> Mapping[tuple[str, str], Sequence[str]]:
+    """The values under each name and stated unit, whether the table is wide or long."""
     if layout.sensor is None or layout.value is None:
-        cells = {(layout.names[i], layout.units[i]): columns[i] for i in layout.others if i != station}
-    else:
-        long: dict[tuple[str, str], list[str]] = defaultdict(list)
-        for row in rows:
-            long[tidy(row[layout.sensor]), "" if layout.unit is None else tidy(row[layout.unit])].append(
-                row[layout.value]
-            )
-        cells |= long
-    decimals = Decimals(None, opened.grid.separator)
+        return {(layout.names[i], layout.units[i]): columns[i] for i in layout.others if i != station}
+    cells = defaultdict(list)
+    for row, value in enumerate(columns[layout.value]):
+        unit = "" if layout.unit is None else tidy(columns[layout.unit][row])
+        cells[tidy(columns[layout.sensor][row]), unit].append(value)
+    return cells
+
+
+def _guess_sensors(starter: Starter, cells: Mapping[tuple[str, str], Sequence[str]], separator: str) -> None:
+    decimals = Decimals(None, separator)
     decimals.learn(cells.values())
     short = Counter(folded(without_unit(header)) for header in {header for header, _ in cells})
     for (header, stated), column in cells.items():
@@ -74,12 +86,13 @@ def _guess_table(starter: Starter, opened: Opened) -> None:
         worded = not len(values) and any(kind_of(cell) == "text" and len(cell) > 4 for cell in column[:200])
         if folded(header) in _COUNTERS or (not len(values) and (worded or guess.quantity is None)):
             continue
+        name = without_unit(header) if short[folded(without_unit(header))] == 1 else header
+        if guess.quantity is None:
+            guess = guess._replace(doubt="its quantity was not recognised, so it is left out")
+        elif name in starter.sensors:  # a long table that gives the unit with each row
+            guess = guess._replace(unit=None)
         with suppress(Unreadable):
-            name = without_unit(header) if short[folded(without_unit(header))] == 1 else header
-            unknown = guess._replace(doubt="its quantity was not recognised, so it is left out")
-            if name in starter.sensors:  # a long table that gives the unit with each row
-                guess = guess._replace(unit=None)
-            starter.sensors[checked_name("sensor", name)] = guess if guess.quantity else unknown
+            starter.sensors[checked_name("sensor", name)] = guess
 
 
 def _sample(opened: Opened) -> list[list[str]]:
@@ -96,7 +109,7 @@ def _sample(opened: Opened) -> list[list[str]]:
                 continue
             sensor = "" if layout.sensor is None else row[layout.sensor]
             if not enough or (sensor not in sensors and len(sensors) < MOST_FIELDS):
-                rows.append([*row, *[""] * width][:width])
+                rows.append(fitted(row, width))
                 sensors.add(sensor)
     return rows
 
@@ -111,7 +124,8 @@ def _values(starter: Starter, decimals: Decimals, cells: Sequence[str]) -> Float
     try:
         values = decimals.read(cells, read_unit(_unit_in(cells)) or "")[0]
     except OpenMark as doubt:
-        starter.files["decimal"] = None, f"{quoted(cells[doubt.row])} can be read either way. Say which mark is decimal"
+        advice = f"{quoted(cells[doubt.row])} can be read either way. Say which mark is decimal"
+        starter.files["decimal"] = FileSetting(None, advice)
         return np.empty(0)
     return values[~np.isnan(values)]
 
@@ -120,37 +134,40 @@ def _guess_dates(starter: Starter, opened: Opened) -> None:
     try:
         order = date_order(opened, opened.layout)
     except OpenOrder as doubt:
-        # Dots are nearly always day first. With slashes, a guess would be a coin toss.
-        setting, dotted = str(doubt).rpartition(" ")[2], "." in doubt.date
-        starter.files[setting] = (
-            dotted or None,
-            f"{str(doubt).rpartition('. ')[0]}" + ". Set true or false" * (not dotted),
-        )
-    else:
-        if order:
-            starter.files["yearfirst" if order == "ymd" else "dayfirst"] = order != "mdy", None
+        if "." in doubt.date:  # dots are nearly always day first. With slashes, a guess would be a coin toss
+            starter.files[doubt.setting] = FileSetting(True, doubt.problem)
+        else:
+            starter.files[doubt.setting] = FileSetting(None, f"{doubt.problem}. Set true or false")
+        return
+    if order == "ymd":
+        starter.files["yearfirst"] = FileSetting(True)
+    elif order:
+        starter.files["dayfirst"] = FileSetting(order == "dmy")
 
 
-def _guess_station(starter: Starter, opened: Opened, columns: list[Sequence[str]]) -> int | None:
+def _guess_station(starter: Starter, layout: Layout, columns: list[Sequence[str]]) -> int | None:
     """A column that tells rows with the same time apart, or else one that is named like a station."""
-    layout = opened.layout
     if layout.station is not None:
         return layout.station
     keys = [columns[i] for i in (*layout.time.positions, layout.sensor) if i is not None]
-    alone, ranks = len(set(zip(*keys, strict=True))), {}
+    distinct_alone = len(set(zip(*keys, strict=True)))
+    candidates = []
     for i in layout.others:
-        named, kinds = bool(_STATION.search(folded(layout.names[i]))), Counter(map(kind_of, columns[i][:500]))
-        if _unit_in(columns[i]) or guess_sensor(layout.names[i], layout.units[i], np.empty(0)).quantity:
+        name, cells = layout.names[i], columns[i]
+        if _unit_in(cells) or guess_sensor(name, layout.units[i], np.empty(0)).quantity:
             continue
-        if kinds[""] > kinds.total() / 10 or not (named or kinds["text"] > kinds.total() / 2):
+        kinds = Counter(map(kind_of, cells[:500]))
+        named, worded = bool(_STATION.search(folded(name))), kinds["text"] > kinds.total() / 2
+        if kinds[""] > kinds.total() / 10 or not (named or worded):
             continue
-        few = len(set(columns[i])) <= max(len(columns[i]) / 2, 1)
-        apart = len(set(zip(*keys, columns[i], strict=True)))
-        worded = kinds["text"] > kinds.total() / 2
-        if (named and worded and few) or apart > 1.1 * alone:
-            ranks[i] = (apart > 1.1 * alone and apart, named, i)
-    if not ranks:
+        distinct = len(set(zip(*keys, cells, strict=True)))
+        if distinct > 1.1 * distinct_alone:
+            candidates.append((distinct, named, i))
+        elif named and worded and len(set(cells)) <= max(len(cells) / 2, 1):
+            candidates.append((0, named, i))
+    if not candidates:
         return None
-    best = max(ranks, key=ranks.__getitem__)
-    starter.files["station_column"] = layout.names[best], None if ranks[best][0] else "a guess from the column's name"
+    told_apart, _, best = max(candidates)
+    doubt = None if told_apart else "a guess from the column's name"
+    starter.files["station_column"] = FileSetting(layout.names[best], doubt)
     return best

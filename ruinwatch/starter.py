@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ingest.files.vocabulary import Guess
 from ingest.quantities import QUANTITIES
@@ -34,13 +35,18 @@ _REST = """
 """
 
 
+class FileSetting(NamedTuple):
+    value: str | bool | None
+    """None is left for the user to fill in."""
+    doubt: str | None = None
+
+
 @dataclass
 class Starter:
     site: str
     timezone: str | None
     sensors: dict[str, Guess] = field(default_factory=dict)
-    files: dict[str, tuple[object, str | None]] = field(default_factory=dict)
-    """Each setting, and what is unsure about it. A value of None is left for the user to fill in."""
+    files: dict[str, FileSetting] = field(default_factory=dict)
 
     @property
     def doubts(self) -> list[str]:
@@ -64,7 +70,7 @@ class Starter:
         for name, guess in self.sensors.items():
             unit = f", unit = {_value(guess.unit)}" if guess.unit else ""
             line = f"{_key(name)} = {{ quantity = {_value(guess.quantity or 'other')}{unit} }}"
-            lines.append("# " * (not guess.usable) + line + _unsure(guess.doubt))
+            lines.append((line if guess.usable else f"# {line}") + _unsure(guess.doubt))
         if not self.sensors:
             lines.append('# WS = { quantity = "wind_speed", unit = "km/h" }')
         return "\n".join(lines) + "\n" + _REST.format(site=site)

@@ -62,12 +62,15 @@ def without_unit(name: str) -> str:
 
 def channel(name: str, stated: str, sensor: str, site: Site) -> Channel:
     """`stated` is from a row or column of units, and may be empty. Raises `Unreadable` if the unit stays unknown."""
-    declared, label, doubt = site.fields[sensor], read_label(name), None
+    declared, label = site.fields[sensor], read_label(name)
     quantity = QUANTITIES[declared.quantity]
-    stated = stated if unit_for(quantity, stated) else unit_in_name(name, quantity.name) or stated
+    if not unit_for(quantity, stated):
+        stated = unit_in_name(name, quantity.name) or stated
+    doubt = None
     if not stated and label.unit and label.bracketed:
         if looks_like_a_unit(label.unit) or _loose(name) != _loose(sensor):
             stated = label.unit
         elif declared.unit is None and quantity.other_units:
             doubt = f"{quoted(label.unit)} is no known unit, so {quoted(name)} was read in {quantity.unit}"
-    return Channel(sensor, *agreed_unit(declared.quantity, declared.unit, stated), doubt)
+    unit, complaint = agreed_unit(declared.quantity, declared.unit, stated)
+    return Channel(sensor, unit, complaint, doubt)

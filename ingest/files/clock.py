@@ -57,7 +57,8 @@ class FileClock:
         good = np.ones(len(times), bool)
         good[list(faults)] = False
         for at in self._after_a_reset(times, good):
-            good[at], faults[at] = False, f"clock fault: dated {iso(times[at])}, as if the clock had been reset"
+            good[at] = False
+            faults[at] = f"clock fault: dated {iso(times[at])}, as if the clock had been reset"
         return Stamped(times, later, good, faults)
 
     def _plain_iso(self, texts: Sequence[str]) -> tuple[Times, Mask] | None:
@@ -83,10 +84,8 @@ class FileClock:
             try:
                 found[text] = self._time(text)
             except Unreadable as fault:
-                found[text], reasons[text] = (
-                    (_NO_TIME, False),
-                    f"the time {quoted(text.strip())} cannot be read: {fault}",
-                )
+                found[text] = _NO_TIME, False
+                reasons[text] = f"the time {quoted(text.strip())} cannot be read: {fault}"
         if reasons:
             faults |= {at: reasons[text] for at, text in enumerate(texts) if text in reasons}
         times, local = zip(*map(found.__getitem__, texts), strict=True)
@@ -102,9 +101,11 @@ class FileClock:
                 return math.floor((number - SERIAL_1970) * DAY + 0.5), True
         date, seconds, offset = split_stamp(text)
         days = possible_days(date)
-        day = days.get("" if "" in days or not days else self._order())
+        if not days:
+            raise Unreadable("it is no date")
+        day = days[""] if "" in days else days.get(self._order())
         if day is None:
-            raise Unreadable("it is no date in this file's order" if days else "it is no date")
+            raise Unreadable("it is no date in this file's order")
         return day * DAY + (seconds or 0) - (offset or 0), offset is None
 
     def _to_utc(self, times: Times, later: Times, local: Mask, faults: dict[int, str]) -> None:

@@ -67,19 +67,22 @@ def split_stamp(text: str) -> Stamp:
         plain = _OTHER_CLOCKS.sub(_with_colons, plain)
     if not (match := _CLOCK.search(plain)):
         return Stamp(plain.strip(), None, None)
-    return Stamp(f"{plain[: match.start()]} {plain[match.end() :]}".strip(), *_clock(match.groups()))
+    seconds, offset = _clock(match.groups())
+    return Stamp(f"{plain[: match.start()]} {plain[match.end() :]}".strip(), seconds, offset)
 
 
 def _with_colons(match: re.Match[str]) -> str:
-    return ":".join([*filter(None, match.groups()), "00", "00"][:3])
+    parts = [part for part in match.groups() if part]
+    return ":".join(parts + ["00"] * (3 - len(parts)))
 
 
 @lru_cache(maxsize=2**14)
 def _clock(groups: tuple[str, ...]) -> tuple[int, int | None]:
     before, hours, minutes, seconds, letter, after, *zone = groups
-    hour, second, half = int(hours), float((seconds or "0").replace(",", ".")), before or letter or after
+    hour, second = int(hours), float((seconds or "0").replace(",", "."))
+    half = before or letter or after
     if half and hour <= 12:
-        hour = hour % 12 + 12 * (half in ("p", "下午"))
+        hour = hour % 12 + (12 if half in ("p", "下午") else 0)
     total = hour * HOUR + int(minutes) * MINUTE + int(second + 0.5)
     if total > 24 * HOUR or int(minutes) > 59 or second >= 61 or (hour > 12 and half in ("a", "上午")):
         raise Unreadable("there is no such time of day")
@@ -114,15 +117,18 @@ def possible_days(text: str) -> dict[Order, int]:
     ({'': 1}, {'dmy': 1, 'mdy': 31}, {})
     """
     words = [word for word in re.findall(r"[0-9]+|[^\W0-9]+|[^\w\s/.,'-]", text) if not _FILLER.fullmatch(word)]
-    numbers, months = [word for word in words if word.isascii() and word.isdigit()], [*filter(_MONTHS.get, words)]
+    numbers = [word for word in words if word.isascii() and word.isdigit()]
+    months = [word for word in words if word in _MONTHS]
     if len(numbers) + len(months) < len(words) or len(months) > 1 or not numbers:
         return {}
     spellings: dict[Order, list[str]] = {}
     if months:
         month = str(_MONTHS[months[0]])
-        if len(numbers) == 2 or (len(numbers) == 1 and len(numbers[0]) == 4):
-            year, day = [*numbers, "1"][:2] if len(numbers[0]) == 4 else numbers[::-1]
+        if len(numbers) == 2:
+            year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
             spellings[""] = [year, month, day]
+        elif len(numbers) == 1 and len(numbers[0]) == 4:
+            spellings[""] = [numbers[0], month, "1"]
     elif re.fullmatch(r"[1-7]\d{4}(\.0+)?t?", text):
         return {"": int(numbers[0]) - SERIAL_1970}
     elif len(numbers) == 1 and len(numbers[0]) == 8:
@@ -138,7 +144,9 @@ def possible_days(text: str) -> dict[Order, int]:
 
 
 def _day(year: str, month: str, day: str) -> int | None:
-    full = int(year) + (len(year) == 2) * (2000 if int(year) < 69 else 1900)
+    full = int(year)
+    if len(year) == 2:
+        full += 2000 if full < 69 else 1900
     with suppress(ValueError, OverflowError):
         if len(year) in (2, 4) and 1700 <= full < 9999:
             return (date(full, int(month), int(day)) - date(1970, 1, 1)).days

@@ -47,38 +47,34 @@ class Decimals:
 
     def learn(self, columns: Iterable[Sequence[str]]) -> None:
         """Notes which decimal marks these columns show beyond doubt."""
-        for cells in columns if len(self._marks) < 2 else ():
-            self._marks |= _marks_in("\n".join(cells), skip=self._marks)
+        for cells in columns:
+            if len(self._marks) < len(_ONLY_DECIMAL):
+                self._marks |= _marks_in("\n".join(cells), skip=self._marks)
 
     def read(self, cells: Sequence[str], unit: str) -> tuple[Floats, dict[int, str]]:
         """The values, NaN where there is none, and the reason for each cell that cannot be read."""
         whole = "\n".join(cells)
         plain = "," not in whole and "_" not in whole
         mark = "." if plain and "," not in self._marks and self._setting != "," else self._mark(whole)
-        if mark == "," and "." not in whole and "_" not in whole:
+        values = None
+        if mark == "." and plain:
+            values = _floats(cells)
+        elif mark == "," and "." not in whole and "_" not in whole:
             values = _floats([cell.replace(",", ".") for cell in cells])
-        else:
-            values = _floats(cells) if plain and mark == "." else None
-        if values is not None:
-            values[np.isin(values, _CODES)] = np.nan
-            return values, {}
-        numbers, reasons = {}, {}
-        for cell in dict.fromkeys(cells):
-            try:
-                numbers[cell] = _number(cell, mark, unit)
-            except Unreadable as fault:
-                numbers[cell], reasons[cell] = np.nan, str(fault)
-            except LookupError:
-                raise OpenMark(cells.index(cell), cell) from None
-        faults = {row: reasons[cell] for row, cell in enumerate(cells) if cell in reasons} if reasons else {}
-        return np.array([numbers[cell] for cell in cells]), faults
+        if values is None:
+            return _cell_by_cell(cells, mark, unit)
+        values[np.isin(values, _CODES)] = np.nan
+        return values, {}
 
     def _mark(self, whole: str) -> str | None:
         """The column's own cells decide, then the setting, then the other columns."""
         own = _marks_in(whole)
-        for marks in (own, {self._setting} - {None}, own or self._marks):
-            if len(marks) == 1:
-                return next(iter(marks))
+        if len(own) == 1:
+            return own.pop()
+        if self._setting:
+            return self._setting
+        if not own and len(self._marks) == 1:
+            return next(iter(self._marks))
         return "," if self._separator == ";" and not self._marks and "." not in whole else None
 
 
@@ -87,20 +83,41 @@ def _marks_in(text: str, skip: Iterable[str] = ()) -> set[str]:
 
 
 def _floats(cells: Sequence[str]) -> Floats | None:
+    """All at once, or None if a cell is more than a plain number."""
+    if "" in cells:
+        cells = [cell or "nan" for cell in cells]
     try:
-        values = np.fromiter(map(float, [cell or "nan" for cell in cells] if "" in cells else cells), float, len(cells))
+        values = np.fromiter(map(float, cells), float, len(cells))
     except ValueError:
         return None
     return None if np.isinf(values).any() else values
 
 
-def _number(cell: str, mark: str | None, unit: str) -> float:
+def _cell_by_cell(cells: Sequence[str], mark: str | None, unit: str) -> tuple[Floats, dict[int, str]]:
+    numbers, reasons = {}, {}
+    for cell in dict.fromkeys(cells):
+        try:
+            number = _number(cell, mark, unit)
+        except Unreadable as fault:
+            number, reasons[cell] = np.nan, str(fault)
+        if number is None:
+            raise OpenMark(cells.index(cell), cell)
+        numbers[cell] = number
+    faults = {row: reasons[cell] for row, cell in enumerate(cells) if cell in reasons} if reasons else {}
+    return np.array([numbers[cell] for cell in cells]), faults
+
+
+def _number(cell: str, mark: str | None, unit: str) -> float | None:
+    """None if it depends on the decimal mark, and that is unknown."""
     text, stated = split_unit(unicodedata.normalize("NFKC", cell[:400]).replace("−", "-").strip(" \t\x1a"))
     if stated and read_unit(stated) != unit:
         raise Unreadable(f"{quoted(cell)} is not in {unit or 'the unit of its column'}. Set the sensor's unit")
-    if mark is None and _EITHER.fullmatch(text):
-        raise LookupError
-    for decimal in [mark] if mark and _EITHER.fullmatch(text) else ".,":
+    marks = ".,"
+    if _EITHER.fullmatch(text):
+        if mark is None:
+            return None
+        marks = mark
+    for decimal in marks:
         if grouped := _GROUPED[decimal].fullmatch(text):
             text = text.replace(grouped[1], "")
             break

@@ -17,6 +17,7 @@ _SAMPLE = 500
 _LONGEST_CELL = 20
 """In lines."""
 _TIME = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d|\d{10}")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
 
 def text_grids(file: File, setting: str | None, names: Collection[str]) -> Iterator[Grid]:
@@ -24,12 +25,17 @@ def text_grids(file: File, setting: str | None, names: Collection[str]) -> Itera
     encoding, guessed = find_encoding(file, setting, names)
     first = next((lines for _, lines, _ in read_lines(file, encoding) if lines), [])
     sample = [line[:10_000] for line in first[:_SAMPLE] if line.strip()]
-    if len(re.findall("[\x01-\x08\x0e-\x19]", start := "".join(sample)[:4096])) > max(len(start) / 50, 3):
+    if _is_binary("".join(sample)[:4096]):
         raise InputError(f"{file.name} is neither text nor a workbook. Export it from the logger's program as CSV.")
     notes = (f"not UTF-8 throughout, so read as {encoding}. If names look wrong, set encoding",) if guessed else ()
     scores = {separator: _regularity(sample, separator) for separator in _SEPARATORS}
-    for separator in [s for s in sorted(scores, key=lambda s: -scores[s]) if scores[s]] or ",":
+    possible = [separator for separator in _SEPARATORS if scores[separator]] or [","]
+    for separator in sorted(possible, key=scores.__getitem__, reverse=True):
         yield Grid(partial(_blocks, file, encoding, separator), separator, notes=notes)
+
+
+def _is_binary(text: str) -> bool:
+    return len(_CONTROL.findall(text)) > max(len(text) / 50, 3)
 
 
 def _regularity(lines: list[str], separator: str) -> int:
@@ -42,15 +48,14 @@ def _blocks(file: File, encoding: str, separator: str) -> Iterator[Block]:
     blank = separator + ' \t\0\x1a\xa0"'
     held: list[str] = []
     for first, lines, done in read_lines(file, encoding):
-        first, lines, held = first - len(held), held + lines, []
+        first -= len(held)
+        lines, held = held + lines, []
         whole = "".join(lines)
         if "\0" in whole:
             lines = [line.replace("\0", " ") for line in lines]
-        if '"' in whole and done < 1:  # a cell may go on in the next group
-            tail = range(max(len(lines) - _LONGEST_CELL, 0), len(lines))
-            if (opened := next((i for i in tail if lines[i].count('"') % 2), None)) is not None:
-                opened -= next((i for i in range(min(opened, _LONGEST_CELL), 0, -1) if _odd(lines[opened - i])), 0)
-                lines, held = lines[:opened], lines[opened:]
+        if '"' in whole and done < 1:
+            end = _safe_end(lines)
+            lines, held = lines[:end], lines[end:]
         numbers = list(range(first, first + len(lines)))
         if not all(map(str.strip, lines, repeat(blank))):
             numbers = [number for number in numbers if lines[number - first].strip(blank)]
@@ -58,11 +63,20 @@ def _blocks(file: File, encoding: str, separator: str) -> Iterator[Block]:
         if not lines:
             continue
         if '"' in whole:
-            yield Block(*_quoted_rows(numbers, lines, separator), done)
+            starts, rows = _quoted_rows(numbers, lines, separator)
+            yield Block(starts, rows, done)
         elif len(counts := set(map(str.count, lines, repeat(separator)))) == 1:
             yield Block(numbers, EvenRows(separator.join(lines).split(separator), counts.pop() + 1), done)
         else:
             yield Block(numbers, [line.split(separator) for line in lines], done)
+
+
+def _safe_end(lines: list[str]) -> int:
+    """Where to end a group of lines, so as not to cut a quoted cell that goes on in the next."""
+    for quote in range(max(len(lines) - _LONGEST_CELL, 0), len(lines)):
+        if _odd(lines[quote]):  # it opens a cell, or closes one that was opened a little earlier
+            return next(i for i in range(max(quote - _LONGEST_CELL, 0), quote + 1) if _odd(lines[i]))
+    return len(lines)
 
 
 def _odd(line: str) -> bool:

@@ -55,6 +55,9 @@ class Block(NamedTuple):
     def taking(self, positions: list[int]) -> "Block":
         return Block([self.lines[i] for i in positions], [self.rows[i] for i in positions], self.done)
 
+    def without(self, positions: set[int]) -> "Block":
+        return self.taking([i for i in range(len(self.rows)) if i not in positions]) if positions else self
+
 
 class Grid(NamedTuple):
     """One sheet of a workbook, or a text file split at one separator."""
@@ -64,3 +67,8 @@ class Grid(NamedTuple):
     separator: str = ","
     sheet: str = ""
     notes: tuple[str, ...] = ()
+
+
+def fitted(row: list[str], width: int) -> list[str]:
+    """The row cut to this width, or filled up to it with empty cells."""
+    return row[:width] + [""] * (width - len(row))

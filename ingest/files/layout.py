@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median_low
+from typing import NamedTuple
 
 from ingest.errors import Unreadable, quoted
-from ingest.files.grid import Block
-from ingest.files.names import folded, tidy
+from ingest.files.grid import Block, fitted
+from ingest.files.names import folded, listed, tidy
 from ingest.files.time_columns import TimeColumns, find_time_columns, kind_of, named_like_a_time, with_numbers
 from ingest.limits import MOST_FIELDS
 from ingest.sites import Site
@@ -47,10 +48,13 @@ class Layout:
     @property
     def is_export(self) -> bool:
         """Whether Ruinwatch wrote it, so that its values are converted and corrected already."""
-        return self.names[:5] == ["time", "site", "station", "sensor", "value"] and self.names[-1] in (
-            "flag",
-            "quality",
-        )
+        starts_so = self.names[:5] == ["time", "site", "station", "sensor", "value"]
+        return starts_so and self.names[-1] in ("flag", "quality")
+
+    @property
+    def time_header(self) -> str:
+        """What stands above the time columns. It may tell their timezone, or the order of day and month."""
+        return " ".join(f"{self.names[i]} {self.units[i]}" for i in self.time.positions)
 
     @property
     def others(self) -> list[int]:
@@ -58,19 +62,26 @@ class Layout:
         return [i for i, name in enumerate(self.names) if name and i not in taken]
 
 
+class _Header(NamedTuple):
+    """A row that could be the header."""
+
+    at: int
+    body: int
+    """Where its data starts."""
+    time: TimeColumns
+    likelihood: tuple[int, ...]
+
+
 def find_layout(block: Block, site: Site) -> tuple[Layout, Block]:
     """Also returns the rows under the heading. The reason for a refusal ends with the setting that would help."""
     top = list(block.rows[: _MOST_TITLE_ROWS + _MOST_HEADER_ROWS + _SAMPLE])
-    found = list(_headers(top, site))
-    if not found:
+    header = max(_headers(top, site), key=lambda header: header.likelihood, default=None)
+    if header is None:
         raise _no_header(top, site)
-    body, _, at, time = max(found, key=lambda header: (header[1], -header[2]))
+    at, body, time, _ = header
     names = _names(block.rows[at])
     if len(names) > MOST_FIELDS:
         raise Unreadable(f"it has {len(names):,} columns, and the limit is {MOST_FIELDS:,}")
-    below = block.rows[at + 1 : body]
-    toa5 = bool(at and block.rows[at - 1][0].strip().upper() == "TOA5")
-    units = next((row for row in below if toa5 or any(map(read_unit, row))), [])
     files = site.files
     station = _column(names, files.station_column, "station_column", _STATION, site)
     value = _column(names, files.value_column, "value_column", _VALUE, site)
@@ -80,18 +91,31 @@ def find_layout(block: Block, site: Site) -> tuple[Layout, Block]:
             raise Unreadable("a long table needs two columns. Set sensor_column and value_column")
         value = sensor = None
     unit = None if value is None else _column(names, None, "", _UNIT, site)
-    filled = [_filled(row) for row in block.rows[body : body + _SAMPLE] if _is_data(row)]
-    usual = max(median_low(filled or [0]), *(i + 1 for i in (*time.positions, station, sensor, value) if i is not None))
-    units = [tidy(cell).strip("()[]") for cell in _padded(units, len(names))]
-    heading, fewest = top[at:body], min(usual, len(names))
-    titles = frozenset(row[0].strip() for row in top[:at] if kind_of(row[0]) == "text")
-    layout = Layout(block.lines[at], heading, titles, names, units, time, station, sensor, value, unit, fewest)
+    usual_cells = median_low([_filled(row) for row in block.rows[body : body + _SAMPLE] if _is_data(row)] or [0])
+    needed_cells = 1 + max(i for i in (*time.positions, station, sensor, value) if i is not None)
+    layout = Layout(
+        line=block.lines[at],
+        heading=top[at:body],
+        titles=frozenset(row[0].strip() for row in top[:at] if kind_of(row[0]) == "text"),
+        names=names,
+        units=[tidy(cell).strip("()[]") for cell in fitted(_row_of_units(top, header), len(names))],
+        time=time,
+        station=station,
+        sensor=sensor,
+        value=value,
+        unit=unit,
+        fewest_cells=min(max(usual_cells, needed_cells), len(names)),
+    )
     above = [i for i in range(at) if len(block.rows[i]) == len(names) and _is_reading(block.rows[i], time)]
     return layout, block.taking([*above, *range(body, len(block.rows))]) if above else block.part(body)
 
 
-def _headers(rows: list[list[str]], site: Site) -> Iterator[tuple[int, tuple[int, ...], int, TimeColumns]]:
-    """For each row that could be the header: where its data starts, how likely it is, where it is, and its time."""
+def _row_of_units(rows: list[list[str]], header: _Header) -> list[str]:
+    toa5 = header.at > 0 and rows[header.at - 1][0].strip().upper() == "TOA5"
+    return next((row for row in rows[header.at + 1 : header.body] if toa5 or any(map(read_unit, row))), [])
+
+
+def _headers(rows: list[list[str]], site: Site) -> Iterator[_Header]:
     known = {folded(name) for name in site.fields}
     last = _MOST_TITLE_ROWS
     for at, row in enumerate(rows[:last]):
@@ -106,11 +130,12 @@ def _headers(rows: list[list[str]], site: Site) -> Iterator[tuple[int, tuple[int
         if body is None and not sensors:
             continue
         body = at + 1 if body is None else body
-        sample = list(map(list, zip(*(_padded(r, len(names)) for r in rows[body : body + _SAMPLE]), strict=True)))
+        below = [fitted(row, len(names)) for row in rows[body : body + _SAMPLE]]
+        sample = [list(column) for column in zip(*below, strict=True)]
         if sample and (time := _time_columns(names, sample, site)):
             named = bool(site.files.time_columns) or named_like_a_time(names[time.positions[0]])
             worded = sum(kind_of(name) == "text" and not read_unit(name) for name in names)
-            yield body, (min(sensors, 1), named, sensors, worded), at, time
+            yield _Header(at, body, time, likelihood=(sensors > 0, named, sensors, worded))
             if named or sensors:  # a header further down starts a table of its own
                 last = min(last, body)
 
@@ -131,12 +156,11 @@ def _no_header(rows: list[list[str]], site: Site) -> Unreadable:
     if all(map(_is_data, top)):
         return Unreadable("it has no header. Add a first line that names its columns")
     header = max((row for row in top if not _is_data(row)), key=lambda row: sum(kind_of(c) == "text" for c in row))
-    columns = f"Its columns seem to be {', '.join(map(quoted, _names(header)[:30]))}"
+    columns = f"Its columns seem to be {listed(_names(header))}"
     if not any(kind_of(cell) in ("number", "stamp", "date") for row in top for cell in row) and _filled(header) > 1:
         return Unreadable(f"it has no rows of readings. {columns}")
     if site.files.time_columns:
-        wanted = ", ".join(map(quoted, site.files.time_columns))
-        return Unreadable(f"no header has {wanted}. {columns}. Change time_columns")
+        return Unreadable(f"no header has {listed(site.files.time_columns)}. {columns}. Change time_columns")
     return Unreadable(f"no column holds dates and times. {columns}. Set time_columns")
 
 
@@ -148,8 +172,7 @@ def _column(
         free = [name for i, name in enumerate(plain) if i != taken and names[i] not in site.fields]
         return next((plain.index(name) for name in usual if name in free), None)
     if folded(wanted) not in plain:
-        columns = ", ".join(map(quoted, names[:30]))
-        raise Unreadable(f"there is no column {quoted(wanted)} among {columns}. Change {setting}")
+        raise Unreadable(f"there is no column {quoted(wanted)} among {listed(names)}. Change {setting}")
     return plain.index(folded(wanted))
 
 
@@ -181,8 +204,5 @@ def _names(row: list[str]) -> list[str]:
 
 
 def _filled(row: list[str]) -> int:
+    """The number of cells, without the empty ones at the end."""
     return next((i for i in range(len(row), 0, -1) if row[i - 1].strip()), 0)
-
-
-def _padded(row: list[str], width: int) -> list[str]:
-    return row[:width] + [""] * (width - len(row))

@@ -23,7 +23,7 @@ from ingest.files.table import Table
 from ingest.files.workbook import is_workbook, sheet_grids
 from ingest.readings import Batch
 
-_DATE_PATTERN = re.compile(r"(?:((?:dd|tt)[./-]mm)|mm[./-]dd)[./-](?:yy|jj)", re.IGNORECASE)
+_DATE_PATTERN = re.compile(r"(?:(?P<dayfirst>(?:dd|tt)[./-]mm)|mm[./-]dd)[./-](?:yy|jj)", re.IGNORECASE)
 
 
 class Opened(NamedTuple):
@@ -53,27 +53,29 @@ def open_tables(file: File, origin: Origin) -> Iterator[Opened | InputError]:
         if len(first.rows) < 1000 and (second := next(blocks, None)):
             first = Block(first.lines + second.lines, [*first.rows, *second.rows], second.done)
         try:
-            yield Opened(named, grid, *find_layout(first, origin.settings), blocks)
+            layout, body = find_layout(first, origin.settings)
         except Unreadable as fault:
             yield named.mistake(str(fault))
+        else:
+            yield Opened(named, grid, layout, body, blocks)
 
 
 def read_logger_file(file: File, origin: Origin, now: float) -> "Reader":
     """Takes the first way of reading the file that finds a sensor, or raises `InputError`."""
-    mistakes = []
+    no_header, no_sensor = [], []
     for opened in open_tables(file, origin):
+        if isinstance(opened, InputError):
+            no_header.append(opened)
+            continue
         try:
-            if isinstance(opened, InputError):
-                raise opened
             return Reader(opened, now)
         except InputError as mistake:
-            mistakes.append((isinstance(opened, InputError), mistake))
-    raise min(mistakes, key=lambda entry: entry[0])[1]
+            no_sensor.append(mistake)
+    raise (no_sensor or no_header)[0]
 
 
 def date_order(opened: Opened, layout: Layout) -> Order:
     """Looks at as many of the file's dates as it takes. Raises `OpenOrder` if they do not tell."""
-
     first = opened.body.lines[0] if layout is opened.layout and opened.body.lines else layout.line
 
     def dates(block: Block) -> dict[str, int]:
@@ -85,12 +87,9 @@ def date_order(opened: Opened, layout: Layout) -> Order:
                 found.setdefault(split_stamp(text).date, block.lines[i])
         return found
 
-    files, header = (
-        opened.origin.settings.files,
-        " ".join(layout.names[i] + layout.units[i] for i in layout.time.positions),
-    )
-    if files.dayfirst is None and (pattern := _DATE_PATTERN.search(header)):
-        files = files.model_copy(update={"dayfirst": pattern[1] is not None})
+    files = opened.origin.settings.files
+    if files.dayfirst is None and (pattern := _DATE_PATTERN.search(layout.time_header)):
+        files = files.model_copy(update={"dayfirst": pattern["dayfirst"] is not None})
     return find_order(map(dates, opened.grid.blocks()), files)
 
 
@@ -128,15 +127,16 @@ class Reader:
         """Drops each heading that only comes again, and finds the first that differs."""
         heading = self._layout.heading
         marks = {heading[0][i] for i in self._layout.time.positions if heading[0][i].strip()}
-        marks |= set([heading[0][i] for i in self._layout.others if len(heading[0][i]) > 2][:1])
+        if other := next((heading[0][i] for i in self._layout.others if len(heading[0][i]) > 2), None):
+            marks.add(other)
         found = [i for i in block.rows_with(marks) if is_heading(block.rows[i])]
         dropped: set[int] = set()
         for at in found:
             repeated = list(block.rows[at : at + len(heading)])
             if repeated != heading[: len(repeated)] and at not in dropped:
-                return _without(block, dropped), at - len(dropped)
+                return block.without(dropped), at - len(dropped)
             dropped.update(range(at, at + len(repeated)))
-        return _without(block, dropped), None
+        return block.without(dropped), None
 
     def _start(self, layout: Layout) -> None:
         clock = FileClock(self._zone(layout), layout.time.numbers, cache(partial(self._order, layout)), self._now)
@@ -145,7 +145,7 @@ class Reader:
     def _zone(self, layout: Layout) -> tzinfo:
         if self._origin.settings.files.timezone:
             return ZoneInfo(self._origin.settings.files.timezone)
-        offset = offset_in_header(" ".join(f"{layout.names[i]} {layout.units[i]}" for i in layout.time.positions))
+        offset = offset_in_header(layout.time_header)
         return self._origin.settings.zone if offset is None else timezone(timedelta(seconds=offset))
 
     def _order(self, layout: Layout) -> Order:
@@ -157,7 +157,3 @@ class Reader:
         if files.dayfirst is None and not files.yearfirst:
             self._notes.append(self._origin.advice(f"its dates were found to have the {FIRST[order]} first"))
         return order
-
-
-def _without(block: Block, dropped: set[int]) -> Block:
-    return block.taking([i for i in range(len(block.rows)) if i not in dropped]) if dropped else block

@@ -71,4 +71,4 @@ def _received(raw: object) -> float:
         fraction = datetime.fromisoformat(str(raw)).microsecond / 1e6
     except ValueError:
         return rounded
-    return rounded + fraction - (fraction >= 0.5)
+    return rounded + fraction - (1 if fraction >= 0.5 else 0)

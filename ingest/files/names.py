@@ -1,7 +1,12 @@
-"""Compares the names of columns as a person would."""
+"""Compares and shows the names of columns as a person would."""
 
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
+
+from ingest.errors import quoted
+
+_MOST_LISTED = 30
 
 
 @lru_cache(maxsize=2**14)
@@ -16,4 +21,13 @@ def folded(name: str) -> str:
 
 def tidy(name: str) -> str:
     """A header as it is shown and stored: on one line, with its accents composed."""
-    return " ".join("".join(c if c.isprintable() else " " for c in unicodedata.normalize("NFC", name[:400])).split())
+    composed = unicodedata.normalize("NFC", name[:400])
+    return " ".join("".join(c if c.isprintable() else " " for c in composed).split())
+
+
+def listed(names: Sequence[str]) -> str:
+    """
+    >>> print(listed(["Date", "Temp"]))
+    "Date", "Temp"
+    """
+    return ", ".join(map(quoted, names[:_MOST_LISTED]))

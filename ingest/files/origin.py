@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ingest.errors import InputError
-from ingest.sites import Site
+from ingest.sites import Files, Site
 
 
 @dataclass(frozen=True)
@@ -16,8 +16,10 @@ class Origin:
 
     def advice(self, text: str, line: int | None = None) -> str:
         """Completes a text that may end with the name of a setting."""
-        setting = text.rpartition(" ")[2] in type(self.settings.files).model_fields
-        return f"{self.name}{f', line {line}' * bool(line)}: {text}{f' under [sites.{self.site}.files]' * setting}."
+        where = f"{self.name}, line {line}" if line else self.name
+        if text.rpartition(" ")[2] in Files.model_fields:
+            text += f" under [sites.{self.site}.files]"
+        return f"{where}: {text}."
 
     def mistake(self, text: str, line: int | None = None) -> InputError:
         return InputError(self.advice(text, line))

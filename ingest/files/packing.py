@@ -39,4 +39,4 @@ class File(NamedTuple):
                 raise InputError(f"{self.name} is a damaged gzip file: {error}.") from None
 
     def start(self) -> bytes:
-        return next(self.chunks(4096), (b"",))[0]
+        return next((chunk for chunk, _ in self.chunks(4096)), b"")

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from ingest.errors import InputError, Unreadable, quoted
 from ingest.files.channels import Channel, channel, match_sensors
 from ingest.files.clock import FileClock
 from ingest.files.decimals import Decimals, OpenMark
-from ingest.files.grid import Block, Grid
+from ingest.files.grid import Block, Grid, fitted
 from ingest.files.layout import Layout
-from ingest.files.names import tidy
+from ingest.files.names import listed, tidy
 from ingest.files.origin import Origin
 from ingest.files.repeated_hour import RepeatedHour
 from ingest.files.time_columns import kind_of
@@ -29,6 +30,13 @@ _Refused = list[tuple[int, list[str], str]]
 """Rows that have no place in time, each with its line and the reason."""
 
 
+class _Part(NamedTuple):
+    """Some values of one series, and the positions of their rows."""
+
+    rows: np.ndarray
+    values: np.ndarray
+
+
 class Table:
     def __init__(self, origin: Origin, grid: Grid, layout: Layout, clock: FileClock) -> None:
         self._origin, self._grid, self._layout, self._clock = origin, grid, layout, clock
@@ -39,27 +47,17 @@ class Table:
         self._complaints: list[str] = []
         self._remarks: list[int] = []
         self._long: dict[tuple[str, str], Channel | None] = {}
-        self._wide: dict[int, Channel] = {}
-        self._ignored = [layout.names[i] for i in layout.others]
-        if layout.value is None:
-            try:
-                sensors = match_sensors(self._ignored, origin.settings)
-            except Unreadable as fault:
-                raise InputError(f"{origin.name}: {fault}.") from None
-            for at, sensor in sorted(sensors.items()):
-                i = layout.others[at]
-                if found := self._channel(layout.names[i], layout.units[i], sensor):
-                    self._wide[i] = found
-            self._ignored = [layout.names[i] for i in layout.others if i not in self._wide]
-            if not self._wide:
-                raise self._no_sensor(self._ignored)
+        self._wide = self._wide_channels() if layout.value is None else {}
+        self._value_columns = list(self._wide) if layout.value is None else [layout.value]
+        self._ignored = [layout.names[i] for i in layout.others if i not in self._wide]
+        if not self._value_columns:
+            raise self._no_sensor(self._ignored)
 
     def read(self, block: Block) -> Batch:
         block, refused = self._full_rows(block)
         columns, time = block.columns(), self._layout.time
-        times, later, good, faults = self._clock.read(
-            time.texts([columns[i] for i in time.positions]) if columns else []
-        )
+        stamps = time.texts([columns[i] for i in time.positions]) if columns else []
+        times, later, good, faults = self._clock.read(stamps)
         refused += [(block.lines[at], block.rows[at], reason) for at, reason in faults.items()]
         self._refuse(refused, np.array(block.lines, np.int64)[good], times[good])
         self._batch.rows += int(good.sum())
@@ -98,7 +96,7 @@ class Table:
         for line, row in zip(block.lines, block.rows, strict=True):
             if len(row) >= self._layout.fewest_cells and not "".join(row[width:]).strip():
                 lines.append(line)
-                rows.append(row[:width] + [""] * (width - len(row)))
+                rows.append(fitted(row, width))
             else:
                 refused.append((line, row, f"the row has {len(row)} cells and the header has {width}"))
         return Block(lines, rows), refused
@@ -118,26 +116,39 @@ class Table:
 
     def _is_remark(self, row: list[str], in_footer: bool) -> bool:
         first = next((cell for cell in map(str.strip, row) if cell), "")
-        when = row[self._layout.time.positions[0] :][:1]
-        if first[:1].isdigit() or any(kind_of(cell) in ("stamp", "date") for cell in when):
+        time_column = self._layout.time.positions[0]
+        when = row[time_column] if time_column < len(row) else ""
+        if first[:1].isdigit() or kind_of(when) in ("stamp", "date"):
             return False
-        worded = not any(cell.strip()[:1].isdigit() for cell in when)
+        worded = not when.strip()[:1].isdigit()
         if _TOTALS.match(first) or (worded and (in_footer or first in self._layout.titles)):
             return True
-        values = [row[i] for i in (*self._wide, self._layout.value) if i is not None and i < len(row)]
+        values = [row[i] for i in self._value_columns if i < len(row)]
         return not any(re.search(r"\d", cell) for cell in values) and len(re.findall(r"[,;\t]-?\d", first)) < 2
 
     def _add(self, block: Block, columns: list[Sequence[str]], times: Times) -> None:
-        layout = self._layout
         if not block.rows:
             return
-        self._decimals.learn(columns[i] for i in (*self._wide, layout.value) if i is not None)
-        groups = _groups(
-            [columns[i] for i in (layout.station, layout.sensor, layout.unit) if i is not None], len(times)
-        )
+        self._decimals.learn(columns[i] for i in self._value_columns)
+        site = self._origin.settings.uncorrected() if self._layout.is_export else self._origin.settings
+        at_end = self._origin.settings.files.stamps == "end"
+        for (station, sensor), parts in self._by_series(block, columns, times).items():
+            rows = np.concatenate([part.rows for part in parts])
+            values = np.concatenate([part.values for part in parts])
+            order = rows.argsort(kind="stable")
+            if len(given := order[~np.isnan(values[order])]):
+                readings = site.readings(station, sensor, times[rows[given]], values[given], at_end)
+                self._batch.readings[Series(self._origin.site, station, sensor)] = readings
+
+    def _by_series(
+        self, block: Block, columns: list[Sequence[str]], times: Times
+    ) -> dict[tuple[str, str], list[_Part]]:
+        """By station and sensor. One that is spelt in several ways, or given in several units, has several parts."""
+        layout = self._layout
+        keys = [columns[i] for i in (layout.station, layout.sensor, layout.unit) if i is not None]
         whole = {i: self._values(block, range(len(times)), columns[i], c, times) for i, c in self._wide.items()}
-        found: dict[tuple[str, str], list[tuple[np.ndarray, np.ndarray]]] = defaultdict(list)
-        for rows in groups:
+        found: dict[tuple[str, str], list[_Part]] = defaultdict(list)
+        for rows in _groups(keys, len(times)):
             first = block.rows[rows[0]]
             try:
                 station = self._origin.station if layout.station is None else _station(first[layout.station])
@@ -146,18 +157,12 @@ class Table:
                     self._reject(block.lines[at], block.rows[at], str(fault), int(times[at]))
                 continue
             for i, values in whole.items():
-                found[station, self._wide[i].sensor].append((rows, values[rows]))
+                found[station, self._wide[i].sensor].append(_Part(rows, values[rows]))
             if layout.value is not None and (known := self._long_channel(first, len(rows))):
                 cells = [columns[layout.value][at] for at in rows.tolist()]
-                found[station, known.sensor].append((rows, self._values(block, rows.tolist(), cells, known, times)))
-        site = self._origin.settings.uncorrected() if layout.is_export else self._origin.settings
-        at_end = self._origin.settings.files.stamps == "end"
-        for (station, sensor), parts in found.items():
-            rows, values = map(np.concatenate, zip(*parts, strict=True))
-            order = rows.argsort(kind="stable")
-            if len(given := order[~np.isnan(values[order])]):
-                readings = site.readings(station, sensor, times[rows[given]], values[given], at_end)
-                self._batch.readings[Series(self._origin.site, station, sensor)] = readings
+                values = self._values(block, rows.tolist(), cells, known, times)
+                found[station, known.sensor].append(_Part(rows, values))
+        return found
 
     def _values(self, block: Block, rows: Sequence[int], cells: Sequence[str], of: Channel, times: Times) -> np.ndarray:
         quantity = QUANTITIES[self._origin.settings.fields[of.sensor].quantity]
@@ -169,6 +174,18 @@ class Table:
             at = rows[place]
             self._reject(block.lines[at], block.rows[at], f"{of.sensor}: {reason}", int(times[at]))
         return quantity.stored(values, of.unit)
+
+    def _wide_channels(self) -> dict[int, Channel]:
+        layout, others = self._layout, self._layout.others
+        try:
+            sensors = match_sensors([layout.names[i] for i in others], self._origin.settings)
+        except Unreadable as fault:
+            raise InputError(f"{self._origin.name}: {fault}.") from None
+        channels = {}
+        for at, i in enumerate(others):
+            if at in sensors and (found := self._channel(layout.names[i], layout.units[i], sensors[at])):
+                channels[i] = found
+        return channels
 
     def _long_channel(self, row: list[str], count: int) -> Channel | None:
         name, unit = ("" if i is None else tidy(row[i]) for i in (self._layout.sensor, self._layout.unit))
@@ -205,7 +222,7 @@ class Table:
         return InputError(
             f"{self._origin.name}: no column is a known sensor. Declare them under "
             f"[sites.{self._origin.site}.sensors], or let `ruinwatch init` guess them from this file. "
-            f"It has {', '.join(map(quoted, names[:30])) or 'only times'}."
+            f"It has {listed(names) or 'only times'}."
         )
 
     def _note(self, text: str) -> None:

@@ -20,10 +20,10 @@ _NAMED = re.compile(
     r"time|(?<![a-z])(dates?|ts|ds|dt|epoch|unix|utc|hour|heure|fecha|hora|stunde)(?![a-z])|datum|zeit|tijd|时间|日期|时刻"
 )
 _HOURS = "hour|hr|hh|stunde|uur|时|小时"
-_PARTS = [
-    *("year|yr|yyyy|jahr|jaar|年", "month|mo|mon|monat|maand|月", "day|dy|dd|tag|dag|日"),
-    *(_HOURS, "minute|min|minuut|分", "second|sec|sekunde|秒"),
-]
+_YEARS = "year|yr|yyyy|jahr|jaar|年"
+_MINUTES = "minute|min|minuut|分"
+_PARTS = (_YEARS, "month|mo|mon|monat|maand|月", "day|dy|dd|tag|dag|日", _HOURS, _MINUTES, "second|sec|sekunde|秒")
+_TIME_OF_DAY = re.compile(rf"(time|zeit|uhrzeit|时间|{_HOURS})\b")
 _NUMBER = re.compile(r"[-+−]?[0-9]{0,30}[.,]?[0-9]{1,30}([eE][-+]?[0-9]{1,2})?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)?([0-5]\d)?)?")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
@@ -52,7 +52,7 @@ def kind_of(cell: str) -> Kind:
 
 
 def named_like_a_time(name: str) -> bool:
-    return bool(_NAMED.search(folded(name))) or bool(re.fullmatch(_PARTS[0], folded(name)))
+    return bool(_NAMED.search(folded(name)) or re.fullmatch(_YEARS, folded(name)))
 
 
 def as_number(cell: str) -> float:
@@ -126,7 +126,10 @@ def find_time_columns(names: list[str], sample: list[list[str]]) -> TimeColumns 
         key=lambda i: (folded(names[i]) not in ("time", "timestamp"), not named_like_a_time(names[i])),
     )
     named = [i for i in ranked if kinds[i] == "number" and named_like_a_time(names[i])]
-    stamps, dates, clocks, halves = ([i for i in ranked if kinds[i] == k] for k in ("stamp", "date", "clock", "half"))
+    stamps = [i for i in ranked if kinds[i] == "stamp"]
+    dates = [i for i in ranked if kinds[i] == "date"]
+    clocks = [i for i in ranked if kinds[i] == "clock"]
+    halves = [i for i in ranked if kinds[i] == "half"]
     timed = [i for i in stamps if not all(_MIDNIGHT.search(c.strip()) for c in sample[i] if kind_of(c) == "stamp")]
     alone = {i: with_numbers([i], names, sample) for i in named}
     if timed and (named_like_a_time(names[timed[0]]) or not (dates and clocks)):
@@ -136,18 +139,24 @@ def find_time_columns(names: list[str], sample: list[list[str]]) -> TimeColumns 
         return TimeColumns((days[0], clocks[0], *halves[:1]))
     if epochs := [i for i in named if alone[i].numbers == "epoch"]:
         return alone[epochs[0]]
-    parts = [next((i for i, name in enumerate(names) if re.fullmatch(p, folded(name))), None) for p in _PARTS]
     if days:
-        hours = [
-            i
-            for i in named
-            if i != days[0] and re.fullmatch(rf"(time|zeit|uhrzeit|时间|{_HOURS})\b.*", folded(names[i]))
-        ]
-        if hours and hours[0] == parts[3] and parts[4] is not None:
-            return TimeColumns((days[0], hours[0], parts[4]))
+        hours = [i for i in named if i != days[0] and _TIME_OF_DAY.match(folded(names[i]))]
+        minutes = _first_named(_MINUTES, names)
+        if hours and hours[0] == _first_named(_HOURS, names) and minutes is not None:
+            return TimeColumns((days[0], hours[0], minutes))
         return with_numbers([days[0], *hours[:1]], names, sample)
-    found = [i for i in [*parts, None][: [*parts, None].index(None)] if i is not None]
-    return with_numbers(found + clocks[:1] * (len(found) == 3), names, sample) if len(found) >= 3 else None
+    parts = []
+    for pattern in _PARTS:
+        if (column := _first_named(pattern, names)) is None:
+            break
+        parts.append(column)
+    if len(parts) == 3:  # year, month and day
+        parts += clocks[:1]
+    return with_numbers(parts, names, sample) if len(parts) >= 3 else None
+
+
+def _first_named(pattern: str, names: list[str]) -> int | None:
+    return next((i for i, name in enumerate(names) if re.fullmatch(pattern, folded(name))), None)
 
 
 def _column_kind(cells: list[str]) -> Kind:

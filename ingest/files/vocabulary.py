@@ -62,18 +62,9 @@ def guess_sensor(header: str, stated: str, values: Floats) -> Guess:
     """
     label = read_label(header)
     written = stated or label.unit or ""
-    words = folded(_WORD_BREAK.sub(" ", label.name if read_unit(label.unit or "") else header))
-    name, doubt = next((name for name, pattern in _WORDS if re.search(pattern, words)), ""), None
-    if header in QUANTITIES:
-        name = header
-    elif name == "" and folded(written).replace(" ", "") in ("%rh", "%rf"):
-        name = "relative_humidity"
-    elif name == "" and (name := _BY_UNIT_ALONE.get(read_unit(written) or "", "")):
-        doubt = "the quantity is a guess from its unit"
-    elif name in ("rain", "rain_total"):
-        name, doubt = _kind_of_rain(name, values)
+    name, doubt = _quantity(header, written, values)
     if not name or name == "other":
-        return Guess(name or None, written or None, usable=bool(name))
+        return Guess(name, written or None, usable=bool(name))
     quantity = QUANTITIES[name]
     if unit := unit_for(quantity, stated) or unit_in_name(header, name):
         return Guess(name, unit, doubt)
@@ -87,11 +78,26 @@ def guess_sensor(header: str, stated: str, values: Floats) -> Guess:
     return Guess(name, unit, "; ".join(filter(None, (doubt, unsure))) or None)
 
 
+def _quantity(header: str, unit: str, values: Floats) -> tuple[str | None, str | None]:
+    """Its name, and what is unsure about it."""
+    if header in QUANTITIES:
+        return header, None
+    label = read_label(header)
+    words = folded(_WORD_BREAK.sub(" ", label.name if read_unit(label.unit or "") else header))
+    for name, pattern in _WORDS:
+        if re.search(pattern, words):
+            return _kind_of_rain(name, values) if name in ("rain", "rain_total") else (name, None)
+    if folded(unit).replace(" ", "") in ("%rh", "%rf"):
+        return "relative_humidity", None
+    if name := _BY_UNIT_ALONE.get(read_unit(unit) or ""):
+        return name, "the quantity is a guess from its unit"
+    return None, None
+
+
 def _kind_of_rain(name: str, values: Floats) -> tuple[str, str]:
-    steps = np.diff(values)
-    level = np.count_nonzero((steps >= 0) & (values[:-1] > 0))
-    if np.count_nonzero(values[:-1] > 0) >= 5:  # a counter holds or rises, where rain comes and goes
-        name = "rain_total" if level > 0.9 * np.count_nonzero(values[:-1] > 0) else "rain"
+    steps_when_wet = np.diff(values)[values[:-1] > 0]
+    if len(steps_when_wet) >= 5:  # a counter holds or rises, where rain comes and goes
+        name = "rain_total" if np.count_nonzero(steps_when_wet >= 0) > 0.9 * len(steps_when_wet) else "rain"
     other, meaning = ("rain", "a running counter") if name == "rain_total" else ("rain_total", "rain per reading")
     return name, f'taken for {meaning}. If it is not, use "{other}"'
 

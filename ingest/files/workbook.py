@@ -13,6 +13,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook
 
 from ingest.errors import InputError, quoted
 from ingest.files.grid import Block, Grid
+from ingest.files.names import listed
 from ingest.files.packing import File
 from ingest.limits import LARGEST_WORKBOOK, MOST_CELLS
 
@@ -39,12 +40,13 @@ def sheet_grids(file: File, wanted: str | None) -> Iterator[Grid]:
         book = CalamineWorkbook.from_filelike(content)
     names = [name for name in book.sheet_names if wanted is None or name.casefold() == wanted.casefold()]
     if not names:
-        sheets = ", ".join(map(quoted, book.sheet_names[:30])) or "none"
+        sheets = listed(book.sheet_names) or "none"
         raise InputError(f"{file.name} has no sheet {quoted(wanted or '')}. Choose with --sheet from {sheets}.")
     for name in names:
-        others = ", ".join(map(quoted, [other for other in names if other != name][:30]))
+        others = listed([other for other in names if other != name])
         notes = (f"only the sheet {quoted(name)} was read, not {others}. Choose with --sheet",) if others else ()
-        yield Grid(partial(_blocks, file, cache(partial(book.get_sheet_by_name, name))), sheet=name, notes=notes)
+        load_once = cache(partial(book.get_sheet_by_name, name))
+        yield Grid(partial(_blocks, file, load_once), sheet=name, notes=notes)
 
 
 @contextmanager
@@ -69,16 +71,25 @@ def _check_archive(file: File, content: io.BytesIO) -> None:
     with zipfile.ZipFile(content) as archive:
         _check_size(file, sum(part.file_size for part in archive.infolist()))
         for part in archive.infolist():
-            height, width = 0, 0
-            if any(map(_FAR_CELL.search, _pieces(archive, part))):
-                for cells in filter(None, map(_FILLED_CELL.findall, _pieces(archive, part))):
-                    columns, rows = zip(*cells, strict=True)
-                    height, width = max(height, *map(int, rows)), max(width, *map(_column, set(columns)))
+            if not any(map(_FAR_CELL.search, _pieces(archive, part))):
+                continue
+            height, width = _extent(_pieces(archive, part))
             if height * width > MOST_CELLS:
                 raise InputError(
                     f"{file.name} has a sheet of {height:,} rows and {width:,} columns, and the limit is "
                     f"{MOST_CELLS:,} cells. Delete any stray cell far from the table, or save it as CSV."
                 )
+
+
+def _extent(pieces: Iterator[bytes]) -> tuple[int, int]:
+    """The last row and the last column that hold anything."""
+    height = width = 0
+    for piece in pieces:
+        if cells := _FILLED_CELL.findall(piece):
+            columns, rows = zip(*cells, strict=True)
+            height = max(height, *map(int, rows))
+            width = max(width, *map(_column, set(columns)))
+    return height, width
 
 
 def _pieces(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> Iterator[bytes]:
