@@ -17,6 +17,7 @@ _SAMPLE = 500
 _LONGEST_CELL = 20
 """In lines."""
 _TIME = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d|\d{10}")
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|meta|table)\b", re.IGNORECASE)
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
 
@@ -27,6 +28,8 @@ def text_grids(file: File, setting: str | None, names: Collection[str]) -> Itera
     sample = [line[:10_000] for line in first[:_SAMPLE] if line.strip()]
     if _is_binary("".join(sample)[:4096]):
         raise InputError(f"{file.name} is neither text nor a workbook. Export it from the logger's program as CSV.")
+    if sample and _MARKUP.match(sample[0]):  # some loggers' programs call such a file .xls
+        raise InputError(f"{file.name} holds HTML or XML. Open it in a spreadsheet, and save it as .xlsx or CSV.")
     notes = (f"not UTF-8 throughout, so read as {encoding}. If names look wrong, set encoding",) if guessed else ()
     scores = {separator: _regularity(sample, separator) for separator in _SEPARATORS}
     possible = [separator for separator in _SEPARATORS if scores[separator]] or [","]

@@ -16,9 +16,18 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = ("gb18030", "windows-1252", "big5", "cp932", "cp949", "windows-1251", "windows-1250")
+_LATIN = ("windows-1252", "windows-1250")
 _WORD_BEYOND_ASCII = re.compile(rb"[A-Za-z]?[\x80-\xff][\x40-\x7e\x80-\xff]{0,100}")
 _COMMON_CHINESE = re.compile(rb"(?:[\xa1-\xd7][\xa1-\xfe]){2,}|(?<![A-Za-z\x80-\xff])[\xa1-\xd7][\xa1-\xfe]")
-_USUAL = {"°c", "°f", "时间", "日期", "温度", "湿度", "時間", "溫度"}
+_USUAL = {
+    *("°c", "°f"),
+    *("时间", "日期", "温度", "湿度"),
+    *("時間", "溫度", "濕度", "氣溫", "風速", "雨量"),
+    *("日時", "気温"),
+    *("시간", "일시", "날짜", "온도", "기온", "습도", "풍속", "강수"),
+    *("дата", "время", "темп", "влаж", "ветер", "ветра", "осадки"),
+}
+"""Words that headers often hold. Korean is also well-formed GBK, so nothing else tells the two apart."""
 _MOST_WORDS = 2000
 _ASCII = bytes(range(128))
 
@@ -73,6 +82,8 @@ def _code_page(words: list[bytes], names: Collection[str]) -> str:
     high = len(sample.translate(None, _ASCII))
     if "gb18030" in possible and sum(map(len, _COMMON_CHINESE.findall(sample))) > 0.7 * high:
         return "gb18030"
+    if re.search(rb"[\xc0-\xff]{4}", sample):  # no Latin word has as many accented letters in a row
+        possible = [page for page in possible if page not in _LATIN]
     if possible and re.search(rb"[\x80-\xff]{4}", sample):
         from charset_normalizer import from_bytes
 

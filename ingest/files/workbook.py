@@ -69,6 +69,8 @@ def _check_size(file: File, size: int) -> None:
 def _check_archive(file: File, content: io.BytesIO) -> None:
     """A sheet is loaded as a whole rectangle, so one far cell could fill memory."""
     with zipfile.ZipFile(content) as archive:
+        if not any(name.endswith((".xml", ".rels")) for name in archive.namelist()):
+            raise InputError(f"{file.name} is a zip archive, and no workbook. Unpack it, and name the files in it.")
         _check_size(file, sum(part.file_size for part in archive.infolist()))
         for part in archive.infolist():
             if not any(map(_FAR_CELL.search, _pieces(archive, part))):

@@ -2,6 +2,7 @@ import gzip
 import io
 import zipfile
 from datetime import date, time
+from pathlib import Path
 
 import pytest
 import xlsxwriter
@@ -37,6 +38,28 @@ def test_encoding_separator_and_letter_case_change_nothing(read, encoding, separ
     rows = ["TIME|STATION|AIR TEMPERATURE (°F)", "2024-05-21 04:00|Südtor|54.5"]
     content = line_end.join(rows).replace("|", separator).encode(encoding)
     assert read(content).readings == [("Südtor", "air_temperature", "2024-05-21T04:00:00", 12.5)]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "header"),
+    [
+        ("cp1251", "ДАТА;ТЕМП"),
+        ("cp1251", "time;Стена"),
+        ("cp949", "일시;기온(℃)"),
+        ("cp949", "time;표면온도"),
+        ("big5", "time;風速"),
+        ("cp932", "日時;気温"),
+        ("gbk", "time;北墙"),
+        ("cp1252", "time;Précipitação"),
+    ],
+)
+def test_undeclared_names_keep_their_letters_in_each_code_page(read, encoding, header):
+    assert read(f"{header};rain\n2024-05-21 04:00;1;2".encode(encoding)).ignored == {header.split(";")[1]}
+
+
+def test_a_declared_name_settles_the_code_page(read):
+    found = read("time,북벽\n2024-05-21 04:00,1".encode("cp949"), sensors={"북벽": {"quantity": "tilt"}})
+    assert found.values == [1]
 
 
 @pytest.mark.parametrize(
@@ -205,6 +228,30 @@ def test_an_export_read_back_is_not_converted_again(read):
         "corrections": [{"sensor": "WS", "gain": 2}],
     }
     assert read("time,site,station,sensor,value,flag\n2024-05-01T00:00:00Z,ruin,a,WS,10,good\n", **site).values == [10]
+
+
+def test_a_workbook_of_excel_97_is_read():
+    found = read_file(Path(__file__).with_name("excel97.xls"))
+    assert found.readings == [
+        ("main", "air_temperature", "2024-05-01T02:00:00", 12.125),
+        ("main", "air_temperature", "2024-05-02T00:00:00", -1),
+        ("main", "rain", "2024-05-02T00:00:00", 0.2),
+    ]
+    assert found.reasons == ['rain: "wet" is not a number']
+
+
+@pytest.mark.parametrize("start", ["<HTML><table>", '<?xml version="1.0"?>\n<Workbook>'])
+def test_markup_that_passes_for_a_workbook_is_named(read, start):
+    with pytest.raises(InputError, match="holds HTML or XML"):
+        read(f"{start}\n<tr><td>time</td><td>rain</td></tr>")
+
+
+def test_a_zip_archive_of_files_is_not_called_a_damaged_workbook(read):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("wall.csv", "time,rain\n2024-05-01,1")
+    with pytest.raises(InputError, match="Unpack it"):
+        read(content.getvalue())
 
 
 def test_a_sheet_is_chosen_by_name_and_the_others_are_mentioned(read):
