@@ -7,6 +7,7 @@ from ingest.errors import Unreadable
 from ingest.limits import MOST_FIELDS
 from ingest.payloads.json_text import as_name, as_object, read_json
 from ingest.payloads.record import Record
+from ingest.payloads.stated_units import with_units
 from ingest.topics import Route
 
 
@@ -31,7 +32,8 @@ def decode(payload: bytes, route: Route) -> Iterator[Record | Unreadable]:
         raise Unreadable(f"the message has more than {MOST_FIELDS:,} fields")
     for time, values in rows:
         if isinstance(values, list) and len(values) == len(names):
-            yield Record(time, dict(zip(names, values, strict=True)), route.station or as_name(logger), units)
+            fields = dict(zip(names, values, strict=True))
+            yield with_units(Record(time, fields, route.station or as_name(logger), units), route)
         else:
             yield Unreadable(f"the record does not have one value for each of the {len(names)} names")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from ingest.errors import Unreadable, quoted
 from ingest.payloads.record import Record
+from ingest.payloads.stated_units import with_units
 from ingest.topics import Route
 
 _KEY = r"(?:[^\\,= ]|\\.)++"
@@ -24,7 +25,7 @@ def decode(payload: bytes, route: Route) -> Iterator[Record | Unreadable]:
     for raw in payload.removeprefix(b"\xef\xbb\xbf").rstrip(b"\0").splitlines():
         try:
             if (line := raw.decode().strip()) and not line.startswith("#"):
-                yield _record(line, route)
+                yield with_units(_record(line, route), route)
         except UnicodeDecodeError:
             yield Unreadable("the line is not UTF-8 text")
         except Unreadable as fault:

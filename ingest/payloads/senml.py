@@ -8,6 +8,7 @@ from typing import Any
 from ingest.errors import Unreadable, quoted
 from ingest.payloads.json_text import as_object, items
 from ingest.payloads.record import Record
+from ingest.payloads.stated_units import with_units
 from ingest.topics import Route
 
 _NUMBER = (int, float)
@@ -26,7 +27,7 @@ def decode(payload: bytes, route: Route) -> Iterator[Record | Unreadable]:
             # On one station, a short name that two devices share would merge their readings.
             whole = base + short in route.settings.fields or (route.station and short_names[short] > 1)
             station = route.station or (None if whole else base.rstrip(":/._-") or None)
-            yield _record(entry, base + short if whole else short, station)
+            yield with_units(_record(entry, base + short if whole else short, station), route)
         except Unreadable as fault:
             yield fault
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from ingest.errors import Unreadable
 from ingest.payloads.json_text import as_object, flattened, read_json
-from ingest.payloads.nested_json import with_units
 from ingest.payloads.record import Record
+from ingest.payloads.stated_units import with_units
 from ingest.topics import Route
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from ingest.errors import Unreadable
 from ingest.payloads.json_text import as_name, as_object, flattened, read_json
-from ingest.payloads.nested_json import with_units
 from ingest.payloads.record import Record
+from ingest.payloads.stated_units import with_units
 from ingest.topics import Route
 
 _OTHER_EVENTS = ("join_accept", "downlink_", "location_solved", "service_data", "uplink_normalized")

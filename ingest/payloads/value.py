@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ingest.errors import Unreadable
 from ingest.numbers import split_unit
 from ingest.payloads.record import Record
+from ingest.payloads.stated_units import with_units
 from ingest.topics import Route
 
 
@@ -13,4 +14,4 @@ def decode(payload: bytes, route: Route) -> Iterator[Record]:
         raise Unreadable("the payload is empty")
     number, unit = split_unit(payload.decode("utf-8-sig", errors="replace").strip('\0 \t\r\n"'))
     sensor = route.sensor or ""
-    yield Record(None, {sensor: number}, units={sensor: unit} if unit else None)
+    yield with_units(Record(None, {sensor: number}, units={sensor: unit} if unit else None), route)

@@ -37,6 +37,26 @@ def test_a_retained_message_that_counts_from_its_arrival_is_rejected(form, paylo
     assert (found.readings, found.reasons) == ([], ["retained, and it has no time, so its age is unknown"])
 
 
+@pytest.mark.parametrize(
+    ("form", "payload"),
+    [
+        ("value", b"54.5"),
+        ("json", {"outTemp_F": 54.5}),
+        ("line-protocol", b"weather outTemp_F=54.5"),
+        ("senml", [{"n": "outTemp_F", "v": 54.5}]),
+        ("senml", [{"n": "outTemp_F", "u": "Cel", "v": 12.5}]),
+        ("campbell", {"properties": {"observationNames": ["outTemp_F"], "observations": {TIME: [54.5]}}}),
+    ],
+)
+def test_a_unit_in_the_name_counts_in_every_format_unless_the_payload_states_another(form, payload):
+    assert read(form, payload, "g/{sensor}", "g/outTemp_F").values == [12.5]
+
+
+@pytest.mark.parametrize("name", ["tasmota", "weewx", "a value with its unit"])
+def test_a_field_that_states_a_unit_is_not_listed_as_undeclared(name):
+    assert read_message(*message(name), sensors=SENSORS).ignored == set()
+
+
 def test_a_unit_that_contradicts_the_settings_is_honoured_and_reported():
     sensors = {"WS": {"quantity": "wind_speed", "unit": "km/h"}}
     found = read("senml", [{"n": "WS", "u": "m/s", "v": 10}, {"n": "WS", "t": 1, "v": 72}], sensors=sensors)
