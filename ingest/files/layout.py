@@ -46,12 +46,6 @@ class Layout:
     """Some loggers leave out the empty cells at the end of a row."""
 
     @property
-    def is_export(self) -> bool:
-        """Whether Ruinwatch wrote it, so that its values are converted and corrected already."""
-        starts_so = self.names[:5] == ["time", "site", "station", "sensor", "value"]
-        return starts_so and self.names[-1] in ("flag", "quality")
-
-    @property
     def time_header(self) -> str:
         """What stands above the time columns. It may tell their timezone, or the order of day and month."""
         return " ".join(f"{self.names[i]} {self.units[i]}" for i in self.time.positions)

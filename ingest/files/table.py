@@ -15,6 +15,7 @@ from ingest.files.grid import Block, Grid, fitted
 from ingest.files.layout import Layout
 from ingest.files.names import listed, tidy
 from ingest.files.origin import Origin
+from ingest.files.own_export import OwnExport, is_export
 from ingest.files.repeated_hour import RepeatedHour
 from ingest.files.time_columns import kind_of
 from ingest.quantities import QUANTITIES
@@ -40,7 +41,9 @@ class _Part(NamedTuple):
 class Table:
     def __init__(self, origin: Origin, grid: Grid, layout: Layout, clock: FileClock) -> None:
         self._origin, self._grid, self._layout, self._clock = origin, grid, layout, clock
-        self._decimals = Decimals(origin.settings.files.decimal, grid.separator)
+        self._export = OwnExport(layout.names, grid.separator, origin.settings) if is_export(layout.names) else None
+        self._site = self._export.settings if self._export else origin.settings
+        self._decimals = Decimals(self._site.files.decimal, grid.separator)
         self._batch = Batch()
         self._last_good: tuple[int, int | None] = 0, None
         self._repeated = RepeatedHour()
@@ -55,6 +58,11 @@ class Table:
 
     def read(self, block: Block) -> Batch:
         block, refused = self._full_rows(block)
+        if self._export:
+            try:
+                block = self._export.measured(block)
+            except Unreadable as fault:
+                raise self._origin.mistake(str(fault)) from None
         columns, time = block.columns(), self._layout.time
         stamps = time.texts([columns[i] for i in time.positions]) if columns else []
         times, later, good, faults = self._clock.read(stamps)
@@ -79,6 +87,8 @@ class Table:
             self._note(f"line {guessed} is in the hour that came twice, and the order of the rows did not tell which")
         if self._long and not any(self._long.values()):
             raise self._no_sensor([name for name, _ in self._long])
+        if self._export and self._export.unmeasured:
+            self._note(f"hours skipped as interpolated or estimated: {self._export.unmeasured:,}")
         if self._remarks:
             self._note(f"lines skipped as remarks or totals: {len(self._remarks):,}, from line {self._remarks[0]}")
         return self._flush()
@@ -130,14 +140,13 @@ class Table:
         if not block.rows:
             return
         self._decimals.learn(columns[i] for i in self._value_columns)
-        site = self._origin.settings.uncorrected() if self._layout.is_export else self._origin.settings
-        at_end = self._origin.settings.files.stamps == "end"
+        at_end = self._site.files.stamps == "end"
         for (station, sensor), parts in self._by_series(block, columns, times).items():
             rows = np.concatenate([part.rows for part in parts])
             values = np.concatenate([part.values for part in parts])
             order = rows.argsort(kind="stable")
             if len(given := order[~np.isnan(values[order])]):
-                readings = site.readings(station, sensor, times[rows[given]], values[given], at_end)
+                readings = self._site.readings(station, sensor, times[rows[given]], values[given], at_end)
                 self._batch.readings[Series(self._origin.site, station, sensor)] = readings
 
     def _by_series(
@@ -192,8 +201,6 @@ class Table:
         if (name, unit) not in self._long:
             sensor = match_sensors([name], self._origin.settings).get(0)
             self._long[name, unit] = self._channel(name, unit, sensor) if sensor else None
-            if sensor and self._layout.is_export:
-                self._long[name, unit] = Channel(sensor, None)
         if self._long[name, unit] is None:
             self._batch.undeclared[self._origin.site, name or "(no sensor)"] += count
         return self._long[name, unit]
@@ -201,9 +208,9 @@ class Table:
     def _channel(self, name: str, stated: str, sensor: str) -> Channel | None:
         section = f"under [sites.{self._origin.site}.sensors]"
         try:
-            found = channel(name, stated, sensor, self._origin.settings)
+            found = self._export.channel(sensor) if self._export else channel(name, stated, sensor, self._site)
         except Unreadable as fault:
-            self._complain(f"{name}: {fault} {section}")
+            self._complain(f"{name}: {fault}" if self._export else f"{name}: {fault} {section}")
             return None
         if found.complaint:
             self._complain(f"{name}: {found.complaint}")

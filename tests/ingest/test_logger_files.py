@@ -230,6 +230,30 @@ def test_an_export_read_back_is_not_converted_again(read):
     assert read("time,site,station,sensor,value,flag\n2024-05-01T00:00:00Z,ruin,a,WS,10,good\n", **site).values == [10]
 
 
+def test_an_export_read_back_keeps_its_names_and_its_decimal_point(read):
+    export = "time,site,station,sensor,value,flag\n2024-05-01T00:00:00Z,ruin,'-5 cm,crack_width,1.234,good\n"
+    assert read(export, files={"decimal": ","}).readings == [("-5 cm", "crack_width", "2024-05-01T00:00:00", 1.234)]
+
+
+def test_only_measured_hours_come_back_from_an_export_and_rain_is_no_counter(read):
+    found = read(
+        "time,site,station,sensor,value,min,max,count,quality\n"
+        "2024-05-01T00:00:00Z,ruin,a,tilt,1,1,1,6,measured\n"
+        "2024-05-01T00:00:00Z,ruin,a,rain_total,4,0,2,6,measured\n"
+        "2024-05-01T01:00:00Z,ruin,a,tilt,2,2,2,0,interpolated\n"
+        "2024-05-01T02:00:00Z,ruin,a,tilt,3,3,3,0,estimated\n"
+    )
+    assert found.values == [1]
+    assert "not the counter" in found.reasons[0]
+    assert found.notes[-1] == "wall.csv: hours skipped as interpolated or estimated: 2."
+
+
+def test_an_export_of_two_sites_is_not_merged_into_one(read):
+    rows = [f"2024-05-01T00:00:00Z,{site},main,rain,1,good" for site in ("north", "south")]
+    with pytest.raises(InputError, match='the sites "north" and "south"'):
+        read("\n".join(["time,site,station,sensor,value,flag", *rows]))
+
+
 def test_a_workbook_of_excel_97_is_read():
     found = read_file(Path(__file__).with_name("excel97.xls"))
     assert found.readings == [
