@@ -12,6 +12,7 @@ import pandas as pd
 
 from forecasting.settings import ForecastError
 from ingest.errors import InputError
+from ingest.files.decimals import unmistakable
 from ruinwatch.exports import EXPORTS, NUMBER_COLUMNS, TIME_COLUMNS
 from ruinwatch.history import ReplayOptions, replay_files
 from ruinwatch.settings import read_toml, settings_from
@@ -74,7 +75,7 @@ def _as_csv(frame: pd.DataFrame, path: Path) -> Path:
         frame = frame.rename_axis("time").reset_index()
     elif any(frame.index.names):
         frame = frame.reset_index(drop=bool(set(frame.index.names) & set(frame.columns)))
-    frame.to_csv(path, index=False)
+    frame.to_csv(path, index=False, float_format=unmistakable)
     return path
 
 

@@ -78,6 +78,16 @@ class Decimals:
         return "," if self._separator == ";" and not self._marks and "." not in whole else None
 
 
+def unmistakable(number: float) -> str:
+    """A number as a cell whose point cannot be taken for a thousands separator.
+
+    >>> unmistakable(7.0), unmistakable(1.234)
+    ('7', '1.2340')
+    """
+    text = str(number).removesuffix(".0")
+    return text + "0" if text[-4:-3] == "." and "e" not in text else text
+
+
 def _marks_in(text: str, skip: Iterable[str] = ()) -> set[str]:
     return {mark for mark, only in _ONLY_DECIMAL.items() if mark not in skip and mark in text and only.search(text)}
 

@@ -12,6 +12,7 @@ from itertools import islice
 from python_calamine import CalamineSheet, CalamineWorkbook
 
 from ingest.errors import InputError, quoted
+from ingest.files.decimals import unmistakable
 from ingest.files.grid import Block, Grid
 from ingest.files.names import listed
 from ingest.files.packing import File
@@ -122,12 +123,11 @@ def _blocks(file: File, load: Callable[[], CalamineSheet]) -> Iterator[Block]:
 
 def _text(cell: object) -> str:
     """
-    >>> _text(7.0), _text(1.234), _text(timedelta(days=1))
-    ('7', '1.2340', '24:00:00')
+    >>> _text(7.0), _text(timedelta(days=1))
+    ('7', '24:00:00')
     """
     if isinstance(cell, float):
-        text = repr(cell).removesuffix(".0")
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text  # not to be taken for thousands
+        return unmistakable(cell)
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

@@ -114,3 +114,11 @@ def test_the_demo_reaches_forecasts_and_alerts(product):
     counts = product.status()["readings"]
     assert counts["repeats"] > 0 < counts["spike"]
     assert product.export("readings").groupby("station").size().max() - 6 <= counts["good"] / 3 + counts["spike"]
+
+
+@pytest.mark.parametrize("kind", ["float64", "float32", "Float64"])
+def test_a_dataframes_numbers_owe_nothing_to_the_loggers_decimal_comma(kind):
+    hours = pd.date_range("2024-05-01", periods=3, freq="h")
+    frame = pd.DataFrame({"crack_width": [1.234, None, 1.235]}, hours, dtype=kind)
+    results = ruinwatch.replay(frame, config={"sites": {"ruin": {"files": {"decimal": ","}}}}, forecast=False)
+    assert results.readings["value"].tolist() == [1.234, 1.235]
