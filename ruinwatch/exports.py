@@ -2,13 +2,17 @@
 
 import csv
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple, TextIO
 
+from ingest.errors import Unreadable
 from ingest.files.message_log import log_line
 from ingest.readings import HOUR, Series
+from ingest.sites import Site
 from ingest.times import iso
+from ingest.topics import route
 from ruinwatch.results import AlertRow
 from ruinwatch.storage.contents import Selection, periods, stored_alerts, stored_forecasts, stored_readings
 from ruinwatch.storage.journal import Journal
@@ -62,14 +66,22 @@ def _alerts(store: Store, selection: Selection) -> Iterator[Row]:
 
 def _rejected(store: Store, selection: Selection) -> Iterator[Row]:
     for row in store.execute("SELECT received, source, reason, payload FROM rejected ORDER BY id"):
-        if _selected(selection, row[0], row[1]):
+        if row[0] is None or selection.start <= row[0] < selection.end:
             yield row
 
 
-def _selected(selection: Selection, received: float | None, topic: str) -> bool:
-    """Raw input has no site or station yet, so those are looked for among the levels of its topic."""
-    named = {selection.site, selection.station} - {None}
-    return (received is None or selection.start <= received < selection.end) and named <= set(topic.split("/"))
+def _from_place(selection: Selection, topic: str, sites: Mapping[str, Site]) -> bool:
+    """Raw input has only its topic. What the settings do not tell from that is looked for among its levels."""
+    if selection.site is None and selection.station is None:
+        return True
+    site = station = None
+    with suppress(Unreadable):
+        way = route(topic, sites)
+        site, station = way.site, way.station
+    return all(
+        wanted is None or (wanted == known if known else wanted in topic.split("/"))
+        for wanted, known in ((selection.site, site), (selection.station, station))
+    )
 
 
 _PLACE = ("site", "station", "sensor")
@@ -82,19 +94,23 @@ EXPORTS = {
 }
 
 
-def write_csv(store: Store, kind: str, selection: Selection, out: TextIO) -> None:
+def write_csv(
+    store: Store, kind: str, selection: Selection, out: TextIO, sites: Mapping[str, Site] | None = None
+) -> None:
+    """`sites` tell where a rejected message belongs."""
     columns, rows = EXPORTS[kind]
     formats = [_time if name in TIME_COLUMNS else _number if name in NUMBER_COLUMNS else _text for name in columns]
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(columns)
     with store.transaction(write=False):
         for row in rows(store, selection):
-            writer.writerow([form(cell) for form, cell in zip(formats, row, strict=True)])
+            if kind != "rejected" or _from_place(selection, row[1], sites or {}):
+                writer.writerow([form(cell) for form, cell in zip(formats, row, strict=True)])
 
 
-def write_messages(journal: Journal, selection: Selection, out: TextIO) -> None:
+def write_messages(journal: Journal, selection: Selection, out: TextIO, sites: Mapping[str, Site]) -> None:
     for message in journal.messages():
-        if _selected(selection, message.received, message.topic):
+        if selection.start <= message.received < selection.end and _from_place(selection, message.topic, sites):
             out.write(log_line(message) + "\n")
 
 

@@ -39,17 +39,15 @@ def export(
     from ruinwatch.storage.store import Store
 
     settings = load_settings(config, data_dir)
-    selection, folder = (
-        read_selection(settings, site, station, sensor, start, end),
-        DataFolder(settings.data_dir).existing(),
-    )
+    selection = read_selection(settings, site, station, sensor, start, end)
+    folder = DataFolder(settings.data_dir).existing()
     sys.stdout.reconfigure(encoding="utf-8", newline="\n")  # type: ignore[union-attr]
     if kind is ExportKind.messages:
         with Journal(folder) as journal:
-            write_messages(journal, selection, sys.stdout)
+            write_messages(journal, selection, sys.stdout, settings.sites)
     else:
         with Store(folder) as store:
-            write_csv(store, kind, selection, sys.stdout)
+            write_csv(store, kind, selection, sys.stdout, settings.sites)
     sys.stdout.flush()
 
 

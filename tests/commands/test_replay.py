@@ -50,6 +50,17 @@ def test_export_filters_by_place_and_by_the_sites_own_time(product):
     ]
 
 
+def test_raw_input_is_filtered_by_the_place_that_its_source_gives(product):
+    product.configure('[[sites.ruin.sources]]\ntopic = "tele/wall-{station}"\nformat = "json"')
+    topics = ["tele/wall-7", "tele/wall-8", "ruinwatch/ruin/7", "ruinwatch/7/ruin", "ruinwatch/ruin/7/mistyped"]
+    log = [{"received": "2024-05-01T02:00:00Z", "topic": topic, "payload": "{"} for topic in topics]
+    product.run("replay", product.write("a.jsonl", "\n".join(map(json.dumps, log))))
+    place, expected = ("--site", "ruin", "--station", "7"), topics[::2]
+    logged = product.run("export", "messages", *place).stdout.splitlines()
+    assert [json.loads(line)["topic"] for line in logged] == expected
+    assert pd.read_csv(io.StringIO(product.run("export", "rejected", *place).stdout))["source"].tolist() == expected
+
+
 def test_names_stay_text_in_a_spreadsheet_and_values_stay_numbers(product):
     product.run("replay", product.write("a.csv", "time,air_temperature\n2024-05-01,-3\n"), "--station", "=1+1")
     assert product.csv("readings").splitlines()[1] == "2024-05-01T00:00:00Z,default,'=1+1,air_temperature,-3,good"
