@@ -16,8 +16,8 @@ class Scores(NamedTuple):
     pinball: float
     coverage: float
     """The share of outcomes within the band, which should be 0.8."""
-    skill: float
-    """The share of the seasonal baseline's MAE that was saved."""
+    skill: float | None
+    """The share of the seasonal baseline's MAE that was saved. None where only the baseline made no error."""
     hours: int
 
 
@@ -43,16 +43,22 @@ def score(quantiles: Array, baseline: Array, truth: Array) -> Scores | None:
     if not known.any():
         return None
     (low, median, high), outcome = quantiles[known].astype(float).T, truth[known]
-    size, error, to_beat = np.abs(median) + np.abs(outcome), np.abs(median - outcome), mae(baseline, truth)
+    size, error = np.abs(median) + np.abs(outcome), np.abs(median - outcome)
     return Scores(
         mae=float(error.mean()),
         rmse=float(np.sqrt((error**2).mean())),
         smape=float(200 * (error / np.where(size > 0, size, 1)).mean()),
         pinball=pinball(quantiles, truth),
         coverage=float(((low <= outcome) & (outcome <= high)).mean()),
-        skill=1 - mae(quantiles, truth) / to_beat if to_beat else 0,
+        skill=_skill(mae(quantiles, truth), mae(baseline, truth)),
         hours=int(known.sum()),
     )
+
+
+def _skill(error: float, to_beat: float) -> float | None:
+    if to_beat:
+        return 1 - error / to_beat
+    return None if error else 0
 
 
 def ranks(errors: Mapping[str, list[float]]) -> Ranks:

@@ -86,9 +86,9 @@ def backtest(
     settings = _settings(config, data_dir, budget)
     first = None if start is None else read_moment(start, "--from", settings, site)
     names, step = model or backtesting.USUAL_MODELS, whole_hours(every, "--every")
-    trial = backtesting.Trial(names, site, station, sensor, first, step, keep_runs=plots is not None)
+    asked = backtesting.Comparison(names, site, station, sensor, first, step, keep_runs=plots is not None)
     with Store(DataFolder(settings.data_dir).existing()) as store:
-        result = backtesting.backtest(store, settings, trial, on_stderr)
+        result = backtesting.backtest(store, settings, asked, on_stderr)
     (print_backtest_json if as_json else print_backtest)(result)
     if plots:
         from ruinwatch.forecasts.plots import write_plots

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from forecasting.description import Description, EstimatorDescription
 from ingest.quantities import QUANTITIES
-from ruinwatch.cli.text import print_table
+from ruinwatch.cli.text import counted, print_table
 from ruinwatch.forecasts.training import ESTIMATOR, TrainingResult
 
 if TYPE_CHECKING:
@@ -43,15 +43,16 @@ def print_backtest(result: "Backtest") -> None:
     rows = [
         (
             *("/".join(tested.series), tested.model, lead, *_amounts(tested.quantity, s.mae)),
-            *(f"{s.rmse:.3g}", f"{s.smape:.1f}%", f"{s.pinball:.3g}", f"{s.coverage:.0%}", f"{s.skill:+.0%}"),
+            *(f"{s.rmse:.3g}", f"{s.smape:.1f}%", f"{s.pinball:.3g}", f"{s.coverage:.0%}"),
+            "worse" if s.skill is None else f"{s.skill:+.0%}",
         )
         for tested in result.tested
         for lead, s in tested.scores.items()
     ]
     print_table(("series", "model", "ahead", "MAE", "RMSE", "sMAPE", "pinball", "in band", "skill"), rows)
     for tested in result.tested:
-        if tested.model == "auto":
-            print(f"auto served {'/'.join(tested.series)} with {next(iter(tested.served))}")
+        if list(tested.served) != [tested.model]:
+            print(f"{tested.model} served {'/'.join(tested.series)} with {counted(tested.served)}")
     if ranks := result.ranks:
         print()
         print_table(

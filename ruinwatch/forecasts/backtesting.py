@@ -50,7 +50,7 @@ class Backtest(NamedTuple):
         return ranks({m: [row[m] for row in whole] for m in models}) if min(len(whole), len(models)) > 1 else None
 
 
-class Trial(NamedTuple):
+class Comparison(NamedTuple):
     """What to compare, and on what."""
 
     models: Sequence[str] = USUAL_MODELS
@@ -63,49 +63,56 @@ class Trial(NamedTuple):
     keep_runs: bool = False
 
 
-def backtest(store: Store, settings: Settings, trial: Trial, show: ShowProgress) -> Backtest:
+def backtest(store: Store, settings: Settings, asked: Comparison, show: ShowProgress) -> Backtest:
     """Each model is trained once, on the hours before the test part. The seasonal baseline is always among them."""
-    result = Backtest([], [])
-    for _, stations in site_histories(store, {trial.site} if trial.site else None, None):
-        for found in _site(stations, settings, trial, show):
-            result.skipped.append(found) if isinstance(found, str) else result.tested.append(found)
-    if not result.tested:
-        raise InputError(f"Nothing could be tested ({next(iter(result.skipped), 'no such series can be forecast')}).")
-    result.tested.sort(key=lambda tested: tested.series)
-    return result
+    found = [
+        outcome
+        for _, stations in site_histories(store, {asked.site} if asked.site else None, None)
+        for outcome in _site(stations, settings, asked, show)
+    ]
+    tested = [outcome for outcome in found if isinstance(outcome, Tested)]
+    skipped = [outcome for outcome in found if isinstance(outcome, str)]
+    if not tested:
+        raise InputError(f"Nothing could be tested ({next(iter(skipped), 'no such series can be forecast')}).")
+    return Backtest(sorted(tested, key=lambda each: each.series), skipped)
 
 
-def _site(stations: list[History], settings: Settings, trial: Trial, show: ShowProgress) -> Iterator[Tested | str]:
-    first, end, site = min(s.start for s in stations), max(s.end for s in stations), stations[0].site
-    start = (
-        end - round((end - first) / HOUR * _TEST_SHARE) * HOUR if trial.start is None else trial.start // HOUR * HOUR
-    )
+def _site(stations: list[History], settings: Settings, asked: Comparison, show: ShowProgress) -> Iterator[Tested | str]:
+    start, site = _test_start(stations, asked), stations[0].site
     earlier = [station.until(start) for station in stations]
-    for model in dict.fromkeys([*trial.models, baseline.NAME]):
+    for model in dict.fromkeys([*asked.models, baseline.NAME]):
         for job in jobs(earlier, [], settings.forecast, ["auto" if model == baseline.NAME else model]):
-            wanted = [
-                (station, sensor)
-                for station in stations
-                for sensor, about in station.sensors.items()
-                if about.quantity == job.quantity
-                and trial.station in (None, station.name)
-                and trial.sensor in (None, sensor)
-            ]
+            wanted, trained = _wanted(stations, job.quantity, asked), []
             try:
-                trained = []
                 if wanted and model != baseline.NAME:
                     with show(f"Training {model} for {job.quantity} at {site}") as advance:
                         trained.append(cast("Trained", job.run(earlier, advance)))
             except ForecastError as error:
                 yield f"{model} for {job.quantity} at {site}: {error}"
                 continue
+            learnt = {(member.station, member.sensor) for each in trained for member in each.description.members}
             for station, sensor in wanted:
-                if trained and all(
-                    (m.station, m.sensor) != (station.name, sensor) for m in trained[0].description.members
-                ):
-                    yield f"{model} for {site}/{station.name}/{sensor}: too few hours before the test part"
-                elif run := rolling(trained, station, sensor, start, trial.every):
-                    series, served = Series(site, station.name, sensor), dict(Counter(run.served).most_common())
-                    yield Tested(series, job.quantity, model, served, run.scores(), run if trial.keep_runs else None)
+                series = Series(site, station.name, sensor)
+                if trained and (station.name, sensor) not in learnt:
+                    yield f"{model} for {'/'.join(series)}: too few hours before the test part"
+                elif run := rolling(trained, station, sensor, start, asked.every):
+                    served = dict(Counter(run.served).most_common())
+                    yield Tested(series, job.quantity, model, served, run.scores(), run if asked.keep_runs else None)
                 else:
-                    yield f"{model} for {site}/{station.name}/{sensor}: no forecast in the test part could be scored"
+                    yield f"{model} for {'/'.join(series)}: no forecast in the test part could be scored"
+
+
+def _test_start(stations: list[History], asked: Comparison) -> int:
+    if asked.start is not None:
+        return asked.start // HOUR * HOUR
+    first, end = min(station.start for station in stations), max(station.end for station in stations)
+    return end - round((end - first) / HOUR * _TEST_SHARE) * HOUR
+
+
+def _wanted(stations: list[History], quantity: str, asked: Comparison) -> list[tuple[History, str]]:
+    return [
+        (station, sensor)
+        for station in stations
+        for sensor, about in station.sensors.items()
+        if about.quantity == quantity and asked.station in (None, station.name) and asked.sensor in (None, sensor)
+    ]

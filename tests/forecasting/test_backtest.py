@@ -14,6 +14,11 @@ def test_scores_are_those_worked_out_by_hand_and_skip_unmeasured_hours():
     assert score(quantiles, 0 * quantiles, truth) == pytest.approx(expected)
 
 
+def test_a_model_that_errs_is_not_level_with_a_baseline_that_does_not():
+    exact, truth = np.float32([[3, 3, 3]]), np.float32([3])
+    assert (score(exact + 1, exact, truth).skill, score(exact, exact, truth).skill) == (None, 0)
+
+
 def test_ranks_agree_with_the_tables_of_friedman_and_nemenyi():
     found = ranks({"best": [1, 1, 1, 1], "middle": [2, 2, 2, 2], "worst": [3, 3, 3, 3]})
     assert found.mean_ranks == {"best": 1, "middle": 2, "worst": 3}
@@ -40,3 +45,11 @@ def test_backtest_gives_a_table_json_and_plots_and_stores_no_model(product):
     assert "Nemenyi" in product.run("backtest", "--model", "seasonal-baseline", "--model", "nlinear").stdout
     assert '"oracle"' in product.mistake("backtest", "--model", "oracle")
     assert "Nothing could be tested" in product.mistake("backtest", "--sensor", "rain")
+
+
+def test_the_table_says_when_the_baseline_stood_in_for_a_model(product):
+    frame = weather(20, "1h")[["air_temperature"]]
+    product.run("replay", product.write("a.csv", frame.drop(frame.index[400:420]).to_csv()), "--no-forecast")
+    said = product.run("backtest", "--model", "nlinear").stdout
+    # Of 96 origins, 31 lack over 6 of the last 24 hours, and the next 18 over a quarter of the last 48.
+    assert "nlinear served default/main/air_temperature with 47 nlinear, 18 seasonal-baseline" in said
