@@ -38,11 +38,13 @@ _LONGEST_OVERRUN_IGNORED = 120
 @dataclass(frozen=True)
 class Plan:
     models: Sequence[str] = ()
-    """None means `auto`."""
+    """No models means `auto`."""
     seconds: float = 40
     paper: bool = False
     tune: bool = False
     """Spends as many seconds again on a random search."""
+    from_settings: bool = False
+    """Whether the settings named the model. The file then does not record it, or it would outlast the setting."""
 
 
 def train(
@@ -98,13 +100,14 @@ def train(
         site=stations[0].site,
         quantity=quantity,
         trained_until=max(source.station.end for source in pool.sources),
-        asked=list(plan.models),
+        asked=[] if plan.from_settings else list(plan.models),
         parts=[entered[i].part for i in kept],
         neighbours=pool.neighbours,
         members=[source.member for source in pool.sources],
         mattered=explained[0].to(CPU).mattered(pool.validation.inputs.rows(slice(0, None, 8))) if explained else {},
     )
-    return Trained(description, [networks[i] for i in kept], device)
+    only = plan.models[0] if plan.from_settings and plan.models else None
+    return Trained(description, [networks[i] for i in kept], device, only)
 
 
 def _entered(pool: Pool, plan: Plan) -> list[Candidate]:

@@ -89,7 +89,7 @@ def jobs(
         model for model in dict.fromkeys(models or [settings.model]) if model not in (ESTIMATOR, baseline.NAME)
     ]
     seconds = 60 * settings.budget_minutes * min(1 / max(len(quantities), 1), _LONGEST_SHARE)
-    plan = Plan([] if "auto" in forecasters else forecasters, seconds, paper, tune)
+    plan = Plan([] if "auto" in forecasters else forecasters, seconds, paper, tune, from_settings=not models)
 
     def forecaster(quantity: str, stations: Sequence[History], advance: Advance) -> "Trained":
         return train(stations, quantity, plan, device, advance)

@@ -7,13 +7,16 @@ import pandas as pd
 import pytest
 
 from forecasting.description import read_description
+from forecasting.settings import ForecastError
 from forecasting.shelf import model_files, previous
 from ingest.readings import Series
 from ruinwatch.forecasts import care
 from ruinwatch.forecasts.care import Care
 from ruinwatch.forecasts.records import recent_skill
 from ruinwatch.forecasts.retraining import Order, retrain
+from ruinwatch.forecasts.training import train_models
 from ruinwatch.history import ReplayOptions, replay_files
+from ruinwatch.progress_bars import unseen
 from ruinwatch.settings import settings_from
 from ruinwatch.storage.folder import DataFolder
 from ruinwatch.storage.store import Store
@@ -77,6 +80,21 @@ def test_a_new_model_replaces_the_old_only_by_winning_on_unseen_hours_and_can_be
     load(product, settings, frame)  # the tide is gone, so the old model is right again
     assert "kept" in next(retrain(order))
     assert path.read_bytes() == first
+
+
+@pytest.mark.parametrize("named", [[], ["nlinear"]])
+def test_a_model_outlasts_the_setting_only_if_train_named_it(product, settings, monkeypatch, named):
+    load(product, settings, weather(22, "1h"))
+    with Store(DataFolder(product.data)) as store:
+        train_models(store, settings, None, None, unseen, models=named)
+    load(product, settings, weather(30, "1h"))
+
+    def refuse(stations, quantity, plan, *_):
+        raise ForecastError(f"the plan was {plan.models}")
+
+    monkeypatch.setattr("forecasting.training.train", refuse)
+    order = Order(data_dir=product.data, site="default", settings={"model": "auto"})
+    assert list(retrain(order)) == [f"air_temperature: not trained, as the plan was {named}"]
 
 
 def test_a_training_that_crashes_is_reported_and_not_tried_again_at_once(product, settings, stack, monkeypatch, caplog):
