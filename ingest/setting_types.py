@@ -64,7 +64,8 @@ def checked_url(url: SecretStr, *schemes: str) -> SecretStr:
     """Checks a URL that may hold a password, without ever repeating it."""
     try:
         parts = urlsplit(url.get_secret_value())
-        good = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0 and "@" not in parts.path
+        login_was_cut = "@" in parts.path + parts.query + parts.fragment  # by a / ? or # in the password
+        good = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0 and not login_was_cut
     except ValueError:
         good = False
     if not good:

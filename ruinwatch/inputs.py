@@ -90,7 +90,7 @@ def _names(file: File, settings: Settings, place: Place) -> tuple[str, str]:
     try:
         return checked_name("site", site), checked_name("station", place.station)
     except Unreadable as fault:
-        raise InputError(f"{str(fault).capitalize()}.") from None
+        raise InputError(f"{file.name}: {fault}.") from None
 
 
 @dataclass
