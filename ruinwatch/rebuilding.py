@@ -8,7 +8,7 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 from ingest.errors import InputError
@@ -122,7 +122,8 @@ class _Again:
     def _input(self, kept: KeptFile) -> Input:
         """A site's file settings may have moved on to another logger. Then those of the time still serve."""
         site = self._settings.site(kept.site)
-        today = Input(kept.file, self._settings, Origin(kept.file.name, kept.site, kept.station, site, kept.sheet))
+        origin = Origin(kept.file.name, kept.site, kept.station, site, kept.sheet)
+        today = Input(kept.file, self._settings, origin)
         try:
             if site.files.model_dump() != kept.read_with.model_dump():
                 for _ in today.batches(kept.received):
@@ -130,7 +131,5 @@ class _Again:
         except InputError:
             self._tally.notes[f"{kept.file.name} was read with the [sites.{kept.site}.files] of its replay."] = None
             earlier = site.model_copy(update={"files": kept.read_with})
-            return Input(
-                kept.file, self._settings, Origin(kept.file.name, kept.site, kept.station, earlier, kept.sheet)
-            )
+            return Input(kept.file, self._settings, replace(origin, settings=earlier))
         return today

@@ -1,7 +1,7 @@
 """`demo` and `run`."""
 
 import threading
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -23,7 +23,7 @@ def demo(
     from ruinwatch.settings import load_settings
 
     settings = demo_settings(load_settings(config, data_dir))
-    with suppress(*[] if once else [KeyboardInterrupt]), demo_site(settings) as site:
+    with nullcontext() if once else suppress(KeyboardInterrupt), demo_site(settings) as site:
         print_demo(settings, site.catch_up(on_stderr))
         if not once:
             print("The gateways now publish every 10 minutes. Press Ctrl-C to stop.", flush=True)
