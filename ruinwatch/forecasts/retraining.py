@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from forecasting.backtest import rolling
-from forecasting.description import file_name
+from forecasting.description import Estimated, file_name
 from forecasting.record import EVERY
 from forecasting.scores import pinball
 from forecasting.series import HOUR, History, Virtual
@@ -71,10 +71,18 @@ def retrain(order: Order) -> Iterator[str]:
             challenger.save(folder.models)
             yield f"{what}: trained"
             continue
+        if job.virtuals and _estimated(challenger) > _estimated(holder):  # no trial could show that gain
+            challenger.save(folder.models)
+            yield f"{what}: replaced, as the new one stands in for more sensors"
+            continue
         new, old = _trial(challenger, holder, stations, start)
         if new < old:
             challenger.save(folder.models)
         yield f"{what}: {'replaced' if new < old else 'kept'}. Loss on trial: new {new:.4g}, old {old:.4g}"
+
+
+def _estimated(model: "Trained | Estimator") -> set[tuple[str, str]]:
+    return {(m.station, m.sensor) for m in model.description.members if isinstance(m, Estimated) and m.earned}
 
 
 def _trial(

@@ -5,12 +5,16 @@ import pandas as pd
 import pytest
 
 import ruinwatch
+from forecasting.baseline import NAME
 from forecasting.device import CPU
 from forecasting.estimator import train_estimator
 from forecasting.series import Virtual
+from forecasting.shelf import descriptions
 from ingest.errors import InputError
 from ingest.readings import HOUR, Series
+from ruinwatch.forecasts.retraining import Order, retrain
 from ruinwatch.forecasts.sensors import virtual_sensors
+from ruinwatch.history import ReplayOptions, replay_files
 from ruinwatch.settings import settings_from
 from streaming.estimates import keep_estimates, shown_hours
 from streaming.pages import MemoryPages
@@ -45,6 +49,21 @@ def test_a_silent_sensor_is_estimated_and_its_estimates_are_never_truth(tmp_path
     assert (hours["count"][1340:] == 0).all()
     assert np.abs(hours["value"][1340:] - probe[1340:]).mean() < 0.5 * probe.std()
     assert result.forecasts.query("sensor == 'probe'")["issued"].max() <= frame.index[1340]
+
+
+def test_a_second_probe_gets_its_virtual_sensor_while_the_first_is_silent(product):
+    air = station(60).hours["air"].astype(float).round(2)
+    probe = np.abs(pd.Series(air).rolling(4, min_periods=1).mean().to_numpy() - 10).round(2)
+    frame = pd.DataFrame({"air_temperature": air, "probe": probe}, pd.date_range("2024-05-01", periods=1440, freq="h"))
+    settings = settings_from(tomllib.loads(SETTINGS) | {"data_dir": product.data})
+    virtuals = []
+    for name, hours in (("gate", frame[:1100]), ("wall", frame)):
+        path = product.folder / product.write("a.csv", hours.rename_axis("time").to_csv())
+        replay_files([path], settings, ReplayOptions(station=name, forecast=False))
+        virtuals += virtual_sensors(settings, [Series("ruin", name, "probe")])
+        list(retrain(Order(data_dir=product.data, site="ruin", settings={"model": NAME}, virtuals=virtuals)))
+    (description,) = descriptions(product.data / "models").values()
+    assert [member.station for member in description.members if member.earned] == ["gate", "wall"]
 
 
 def test_a_virtual_sensor_that_loses_to_a_linear_fit_is_not_used_and_sees_no_later_hour():
