@@ -44,7 +44,7 @@ _CLOCK = re.compile(
 )
 _OTHER_CLOCKS = re.compile(
     r"(\d\d?)[时点h](\d\d?)(?:[分m](?:(\d\d?)[秒s])?)?|(?<=\d\d )(\d\d?)\.(\d\d)(?:\.(\d\d)$| uhr)"
-    r"|(?<=\dt)(\d\d)(\d\d)?(\d\d)?(?![\d:.])"
+    r"|(?<=\dt)(\d\d)(\d\d)?(\d\d)?(?![\d:.])|(?<!\S)(\d\d?)(?=\s?[ap]\.?m\b)"
 )
 _ZONE_IN_HEADER = re.compile(rf"(?<![a-z])(?=[a-z]{{3}}){_ZONE}")
 

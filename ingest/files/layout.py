@@ -76,6 +76,7 @@ def find_layout(block: Block, site: Site) -> tuple[Layout, Block]:
     names = _names(block.rows[at])
     if len(names) > MOST_FIELDS:
         raise Unreadable(f"it has {len(names):,} columns, and the limit is {MOST_FIELDS:,}")
+    _check_one_table(names, top[body : body + _SAMPLE], time)
     files = site.files
     station = _column(names, files.station_column, "station_column", _STATION, site)
     value = _column(names, files.value_column, "value_column", _VALUE, site)
@@ -102,6 +103,19 @@ def find_layout(block: Block, site: Site) -> tuple[Layout, Block]:
     )
     above = [i for i in range(at) if len(block.rows[i]) == len(names) and _is_reading(block.rows[i], time)]
     return layout, block.taking([*above, *range(body, len(block.rows))]) if above else block.part(body)
+
+
+def _check_one_table(names: list[str], rows: list[list[str]], time: TimeColumns) -> None:
+    """Of tables that stand side by side, all would get the times of the first."""
+    rows = [fitted(row, len(names)) for row in rows]
+    for i in time.positions:
+        for twin in (j for j, name in enumerate(names) if name and name == names[i] and j not in time.positions):
+            pairs = [(row[i], row[twin]) for row in rows if kind_of(row[i]) in ("stamp", "date", "clock")]
+            if any(kind_of(one) == kind_of(other) and one != other for one, other in pairs):
+                raise Unreadable(
+                    f"two columns {quoted(names[i])} hold different times, as if tables stood side by side. "
+                    "Save each as a file of its own, or rename one of the two"
+                )
 
 
 def _row_of_units(rows: list[list[str]], header: _Header) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import median
 from typing import Literal
@@ -27,6 +27,8 @@ _TIME_OF_DAY = re.compile(rf"(time|zeit|uhrzeit|时间|{_HOURS})\b")
 _NUMBER = re.compile(r"[-+−]?[0-9]{0,30}[.,]?[0-9]{1,30}([eE][-+]?[0-9]{1,2})?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)?([0-5]\d)?)?")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
+_HALVES = ("am", "pm")
+_EITHER_HALF = re.compile(r"[ T](0?\d|1[0-2])(:\d\d?){1,2}(\.\d+)?$")
 _NO_DATE = re.compile(r"^(1899-12-3[01]|1900-01-01) ")
 
 
@@ -40,7 +42,7 @@ def kind_of(cell: str) -> Kind:
         return ""
     if _NUMBER.fullmatch(text):
         return "number"
-    if text.lower() in ("am", "pm"):
+    if text.lower() in _HALVES:
         return "half"
     try:
         date, seconds, _ = split_stamp(_NO_DATE.sub("", text))
@@ -73,6 +75,8 @@ class TimeColumns:
         return columns[0]
 
     def _joined(self, date: str, *clock: str) -> str:
+        if clock[-1].lower() in _HALVES:
+            return f"{self._joined(date, *clock[:-1]) if clock[:-1] else date} {clock[-1]}"
         if len(clock) >= 2 and kind_of(date) == kind_of(clock[0]) == "number":
             month, day, *rest = (part.removesuffix(".0") for part in clock)
             date, clock = f"{date.removesuffix('.0')}-{month}-{day}", tuple(rest)
@@ -121,6 +125,15 @@ def with_numbers(positions: Sequence[int], names: list[str], sample: list[list[s
 def find_time_columns(names: list[str], sample: list[list[str]]) -> TimeColumns | None:
     """Goes by what the columns hold. Names decide between equals, and are needed for bare numbers."""
     kinds = [_column_kind(cells) for cells in sample]
+    found = _date_and_clock(names, sample, kinds)
+    if found and "half" in kinds:
+        times = [text.strip() for text in found.texts([sample[i] for i in found.positions]) if kind_of(text) == "stamp"]
+        if times and all(map(_EITHER_HALF.search, times)):
+            return replace(found, positions=(*found.positions, kinds.index("half")))
+    return found
+
+
+def _date_and_clock(names: list[str], sample: list[list[str]], kinds: list[Kind]) -> TimeColumns | None:
     ranked = sorted(
         range(len(names)),
         key=lambda i: (folded(names[i]) not in ("time", "timestamp"), not named_like_a_time(names[i])),
@@ -129,18 +142,19 @@ def find_time_columns(names: list[str], sample: list[list[str]]) -> TimeColumns 
     stamps = [i for i in ranked if kinds[i] == "stamp"]
     dates = [i for i in ranked if kinds[i] == "date"]
     clocks = [i for i in ranked if kinds[i] == "clock"]
-    halves = [i for i in ranked if kinds[i] == "half"]
+    # A time of day that cannot be read must reject its rows, or they would all fall on midnight.
+    worded = [i for i in ranked if kinds[i] == "text" and _TIME_OF_DAY.fullmatch(folded(names[i]))]
     timed = [i for i in stamps if not all(_MIDNIGHT.search(c.strip()) for c in sample[i] if kind_of(c) == "stamp")]
     alone = {i: with_numbers([i], names, sample) for i in named}
     if timed and (named_like_a_time(names[timed[0]]) or not (dates and clocks)):
         return TimeColumns((timed[0],))
     days = dates + stamps + [i for i in named if alone[i].numbers in ("serial", "compact")]
     if days and clocks:
-        return TimeColumns((days[0], clocks[0], *halves[:1]))
+        return TimeColumns((days[0], clocks[0]))
     if epochs := [i for i in named if alone[i].numbers == "epoch"]:
         return alone[epochs[0]]
     if days:
-        hours = [i for i in named if i != days[0] and _TIME_OF_DAY.match(folded(names[i]))]
+        hours = [i for i in named if i != days[0] and _TIME_OF_DAY.match(folded(names[i]))] + worded
         minutes = _first_named(_MINUTES, names)
         if hours and hours[0] == _first_named(_HOURS, names) and minutes is not None:
             return TimeColumns((days[0], hours[0], minutes))
@@ -151,7 +165,7 @@ def find_time_columns(names: list[str], sample: list[list[str]]) -> TimeColumns 
             break
         parts.append(column)
     if len(parts) == 3:  # year, month and day
-        parts += clocks[:1]
+        parts += (clocks + worded)[:1]
     return with_numbers(parts, names, sample) if len(parts) >= 3 else None
 
 

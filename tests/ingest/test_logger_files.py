@@ -92,6 +92,35 @@ def test_date_and_time_may_stand_in_separate_columns(read, header, cells):
     assert read(f"{header},rain\n{cells},1\n").times == ["2024-05-13T23:30:00"]
 
 
+@pytest.mark.parametrize(
+    ("header", "evening", "night"),
+    [
+        ("time", "2024-05-01 11 PM", "2024-05-02 12am"),
+        ("time,half", "2024-05-01 11:00,PM", "2024-05-02 12:00,AM"),
+        ("time,shift", "2024-05-01 23:00,PM", "2024-05-02 00:00,"),
+        ("Date,Time", "2024-05-01,11 p.m.", "2024-05-02,12 a.m."),
+        ("Date,Time,half", "2024-05-01,11:00,PM", "2024-05-02,12:00,AM"),
+        ("Date,Hour,half", "2024-05-01,11,PM", "2024-05-02,12,AM"),
+        ("Date,Hour,Minute,half", "2024-05-01,11,0,PM", "2024-05-02,12,0,AM"),
+        ("Year,Month,Day,Hour,half", "2024,5,1,11,PM", "2024,5,2,12,AM"),
+    ],
+)
+def test_a_clock_of_twelve_hours_keeps_its_half_of_the_day(read, header, evening, night):
+    assert read(f"{header},rain\n{evening},1\n{night},2").times == ["2024-05-01T23:00:00", "2024-05-02T00:00:00"]
+
+
+@pytest.mark.parametrize(("header", "day"), [("Date", "2024-05-01"), ("Year,Month,Day", "2024,05,01")])
+def test_rows_whose_time_of_day_cannot_be_read_do_not_fall_on_midnight(read, header, day):
+    found = read(f"{header},Time,rain\n" + f"{day},dawn,1\n{day},dusk,2\n" * 2)
+    assert (found.readings, found.reasons[0]) == ([], 'the time "2024-05-01 dawn" cannot be read: it is no date')
+
+
+def test_tables_side_by_side_are_read_only_if_their_times_agree(read):
+    assert read("time,rain,time,tilt\n2024-05-01 11:00,1,2024-05-01 11:00,2").values == [1, 2]
+    with pytest.raises(InputError, match="side by side"):
+        read("time,rain,time,tilt\n2024-05-01 11:00,1,2024-05-02 11:05,2")
+
+
 def test_a_spreadsheets_own_dates_and_times_of_day_are_joined(read):
     content = io.BytesIO()
     with xlsxwriter.Workbook(content) as book:
