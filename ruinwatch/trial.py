@@ -6,7 +6,7 @@ from typing import NamedTuple
 from alerts.log import Alert
 from alerts.observed import Period, revise
 from ingest.errors import InputError
-from ingest.readings import DAY
+from ingest.readings import DAY, HOUR
 from ruinwatch.pipeline import by_station
 from ruinwatch.settings import Settings
 from ruinwatch.storage.contents import Selection, periods
@@ -31,7 +31,8 @@ def try_checks(store: Store, settings: Settings, names: Collection[str], selecti
     """All rules and hazards in force, or those named."""
     trials, logs, in_force = [], MemoryPages(), {rule.name for rule in settings.rules}
     whole_stations = Selection(selection.site, selection.station)
-    for place, sensors in by_station({known.series: known for known in store.series(*whole_stations.where())}).items():
+    stations = by_station({known.series: known for known in store.series(*whole_stations.where())})
+    for place, sensors in stations.items():
         progress = {
             name: Progress(k.quantity, k.first, k.newest, k.closed, flagged=k.flagged) for name, k in sensors.items()
         }
@@ -49,7 +50,7 @@ def try_checks(store: Store, settings: Settings, names: Collection[str], selecti
             times = [alert.entry.time for alert in alerts] + [end]
             firing = sum(over - began for began, over in zip(times[::2], times[1::2], strict=False))
             onsets = [alert.entry.onset for alert in alerts if alert.entry.firing]
-            trials.append(Trial(rule, *place, sensor, max(end - start, 0) / DAY, onsets, firing / 3600))
-    if unknown := set(names) - in_force:
-        raise InputError(f'There is no rule or hazard "{unknown.pop()}" in force. Add it to the settings first.')
+            trials.append(Trial(rule, *place, sensor, max(end - start, 0) / DAY, onsets, firing / HOUR))
+    if stations and (unknown := [name for name in names if name not in in_force]):
+        raise InputError(f'There is no rule or hazard "{unknown[0]}" in force. Add it to the settings first.')
     return sorted(trials)

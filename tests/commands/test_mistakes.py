@@ -112,3 +112,8 @@ def test_help_imports_neither_torch_nor_pandas():
     assert "replay" in done.stdout
     assert "typer" in imported
     assert not imported & {"torch", "pandas"}
+
+
+def test_a_mistyped_site_is_not_blamed_on_the_hazard(product):
+    product.run("replay", product.write("a.csv", ROW), "--no-forecast")
+    assert product.run("try-rule", "heavy-rain", "--site", "elsewhere").stdout == "No stored sensor matches.\n"
