@@ -78,8 +78,8 @@ class Decimals:
         return "," if self._separator == ";" and not self._marks and "." not in whole else None
 
 
-def unmistakable(number: float) -> str:
-    """A number as a cell whose point cannot be taken for a thousands separator.
+def unmistakable(number: object) -> str:
+    """A float of any width as a cell whose point cannot be taken for a thousands separator.
 
     >>> unmistakable(7.0), unmistakable(1.234)
     ('7', '1.2340')
