@@ -25,6 +25,8 @@ ROW = "time,rain\n2024-05-01,1\n"
         ("[[rules]]\nname = 'a'\nquantity = 'rain'\nabove = 1\nhold = 30", 'rules[1].hold: "30" is not a duration'),
         ("[mqtt]\nlisten = '0.0.0.0:1883'", "set a password"),
         ("[mqtt]\nurl = 'http://me:hunter2@127.0.0.1'", "mqtt.url: must look like mqtt://"),
+        ("[mqtt]\nurl = 'mqtt://me:1#hunter2@127.0.0.1'", "mqtt.url: must look like mqtt://"),
+        ("[mqtt]\nurl = 'mqtt://me:?hunter2@127.0.0.1'", "mqtt.url: must look like mqtt://"),
         ("[influx]\nurl = 'http://me:hunter2@127.0.0.1'", "must not hold a password"),
         ("[influx]\ntoken = 'hunter2'", "influx.url is missing"),
         ("format = 2", "format 1, not 2"),
@@ -56,6 +58,7 @@ def test_the_environment_overrides_one_key_and_leaves_the_rest(tmp_path, monkeyp
         ("replay a.csv --train-until soon", '--train-until: the time "soon"'),
         ("replay a.csv --forecast-every 90m", "whole number of hours"),
         ("replay a.csv --data-dir a.csv", "cannot be created"),
+        (f"replay a.csv --station North{'h' * 200}", 'the station name "North'),
         ("replay unknown.csv", "Declare them under [sites.default.sensors]"),
         ("export hourly", "no Ruinwatch data in ruinwatch-data"),
         ("train --model oracle", '"oracle"'),
@@ -109,3 +112,8 @@ def test_help_imports_neither_torch_nor_pandas():
     assert "replay" in done.stdout
     assert "typer" in imported
     assert not imported & {"torch", "pandas"}
+
+
+def test_a_mistyped_site_is_not_blamed_on_the_hazard(product):
+    product.run("replay", product.write("a.csv", ROW), "--no-forecast")
+    assert product.run("try-rule", "heavy-rain", "--site", "elsewhere").stdout == "No stored sensor matches.\n"

@@ -2,6 +2,7 @@ import gzip
 import io
 import zipfile
 from datetime import date, time
+from pathlib import Path
 
 import pytest
 import xlsxwriter
@@ -40,6 +41,28 @@ def test_encoding_separator_and_letter_case_change_nothing(read, encoding, separ
 
 
 @pytest.mark.parametrize(
+    ("encoding", "header"),
+    [
+        ("cp1251", "ДАТА;ТЕМП"),
+        ("cp1251", "time;Стена"),
+        ("cp949", "일시;기온(℃)"),
+        ("cp949", "time;표면온도"),
+        ("big5", "time;風速"),
+        ("cp932", "日時;気温"),
+        ("gbk", "time;北墙"),
+        ("cp1252", "time;Précipitação"),
+    ],
+)
+def test_undeclared_names_keep_their_letters_in_each_code_page(read, encoding, header):
+    assert read(f"{header};rain\n2024-05-21 04:00;1;2".encode(encoding)).ignored == {header.split(";")[1]}
+
+
+def test_a_declared_name_settles_the_code_page(read):
+    found = read("time,북벽\n2024-05-21 04:00,1".encode("cp949"), sensors={"북벽": {"quantity": "tilt"}})
+    assert found.values == [1]
+
+
+@pytest.mark.parametrize(
     "spelling",
     [
         *["2024-05-13T23:30:00", "2024/5/13 23:30", "13.05.2024 23:30", "13/05/2024 23:30:00", "5/13/24 11:30 PM"],
@@ -67,6 +90,35 @@ def test_every_spelling_of_a_time_gives_the_same_second(read, spelling):
 )
 def test_date_and_time_may_stand_in_separate_columns(read, header, cells):
     assert read(f"{header},rain\n{cells},1\n").times == ["2024-05-13T23:30:00"]
+
+
+@pytest.mark.parametrize(
+    ("header", "evening", "night"),
+    [
+        ("time", "2024-05-01 11 PM", "2024-05-02 12am"),
+        ("time,half", "2024-05-01 11:00,PM", "2024-05-02 12:00,AM"),
+        ("time,shift", "2024-05-01 23:00,PM", "2024-05-02 00:00,"),
+        ("Date,Time", "2024-05-01,11 p.m.", "2024-05-02,12 a.m."),
+        ("Date,Time,half", "2024-05-01,11:00,PM", "2024-05-02,12:00,AM"),
+        ("Date,Hour,half", "2024-05-01,11,PM", "2024-05-02,12,AM"),
+        ("Date,Hour,Minute,half", "2024-05-01,11,0,PM", "2024-05-02,12,0,AM"),
+        ("Year,Month,Day,Hour,half", "2024,5,1,11,PM", "2024,5,2,12,AM"),
+    ],
+)
+def test_a_clock_of_twelve_hours_keeps_its_half_of_the_day(read, header, evening, night):
+    assert read(f"{header},rain\n{evening},1\n{night},2").times == ["2024-05-01T23:00:00", "2024-05-02T00:00:00"]
+
+
+@pytest.mark.parametrize(("header", "day"), [("Date", "2024-05-01"), ("Year,Month,Day", "2024,05,01")])
+def test_rows_whose_time_of_day_cannot_be_read_do_not_fall_on_midnight(read, header, day):
+    found = read(f"{header},Time,rain\n" + f"{day},dawn,1\n{day},dusk,2\n" * 2)
+    assert (found.readings, found.reasons[0]) == ([], 'the time "2024-05-01 dawn" cannot be read: it is no date')
+
+
+def test_tables_side_by_side_are_read_only_if_their_times_agree(read):
+    assert read("time,rain,time,tilt\n2024-05-01 11:00,1,2024-05-01 11:00,2").values == [1, 2]
+    with pytest.raises(InputError, match="side by side"):
+        read("time,rain,time,tilt\n2024-05-01 11:00,1,2024-05-02 11:05,2")
 
 
 def test_a_spreadsheets_own_dates_and_times_of_day_are_joined(read):
@@ -205,6 +257,54 @@ def test_an_export_read_back_is_not_converted_again(read):
         "corrections": [{"sensor": "WS", "gain": 2}],
     }
     assert read("time,site,station,sensor,value,flag\n2024-05-01T00:00:00Z,ruin,a,WS,10,good\n", **site).values == [10]
+
+
+def test_an_export_read_back_keeps_its_names_and_its_decimal_point(read):
+    export = "time,site,station,sensor,value,flag\n2024-05-01T00:00:00Z,ruin,'-5 cm,crack_width,1.234,good\n"
+    assert read(export, files={"decimal": ","}).readings == [("-5 cm", "crack_width", "2024-05-01T00:00:00", 1.234)]
+
+
+def test_only_measured_hours_come_back_from_an_export_and_rain_is_no_counter(read):
+    found = read(
+        "time,site,station,sensor,value,min,max,count,quality\n"
+        "2024-05-01T00:00:00Z,ruin,a,tilt,1,1,1,6,measured\n"
+        "2024-05-01T00:00:00Z,ruin,a,rain_total,4,0,2,6,measured\n"
+        "2024-05-01T01:00:00Z,ruin,a,tilt,2,2,2,0,interpolated\n"
+        "2024-05-01T02:00:00Z,ruin,a,tilt,3,3,3,0,estimated\n"
+    )
+    assert found.values == [1]
+    assert "not the counter" in found.reasons[0]
+    assert found.notes[-1] == "wall.csv: hours skipped as interpolated or estimated: 2."
+
+
+def test_an_export_of_two_sites_is_not_merged_into_one(read):
+    rows = [f"2024-05-01T00:00:00Z,{site},main,rain,1,good" for site in ("north", "south")]
+    with pytest.raises(InputError, match='the sites "north" and "south"'):
+        read("\n".join(["time,site,station,sensor,value,flag", *rows]))
+
+
+def test_a_workbook_of_excel_97_is_read():
+    found = read_file(Path(__file__).with_name("excel97.xls"))
+    assert found.readings == [
+        ("main", "air_temperature", "2024-05-01T02:00:00", 12.125),
+        ("main", "air_temperature", "2024-05-02T00:00:00", -1),
+        ("main", "rain", "2024-05-02T00:00:00", 0.2),
+    ]
+    assert found.reasons == ['rain: "wet" is not a number']
+
+
+@pytest.mark.parametrize("start", ["<HTML><table>", '<?xml version="1.0"?>\n<Workbook>'])
+def test_markup_that_passes_for_a_workbook_is_named(read, start):
+    with pytest.raises(InputError, match="holds HTML or XML"):
+        read(f"{start}\n<tr><td>time</td><td>rain</td></tr>")
+
+
+def test_a_zip_archive_of_files_is_not_called_a_damaged_workbook(read):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("wall.csv", "time,rain\n2024-05-01,1")
+    with pytest.raises(InputError, match="Unpack it"):
+        read(content.getvalue())
 
 
 def test_a_sheet_is_chosen_by_name_and_the_others_are_mentioned(read):
