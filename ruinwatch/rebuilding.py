@@ -13,6 +13,7 @@ from itertools import groupby
 
 from ingest.errors import InputError
 from ingest.files.origin import Origin
+from ingest.joining import worthwhile
 from ingest.messages import decode_messages
 from ingest.readings import Series
 from ruinwatch.embedded import Embedded
@@ -111,7 +112,7 @@ class _Again:
         try:
             if not kept.file.path.is_file():
                 raise InputError(f"The kept copy of {kept.file.name} is missing from {kept.file.path.parent}.")
-            for batch in self._input(kept).batches(kept.received):
+            for batch in worthwhile(self._input(kept).batches(kept.received)):
                 clean_batch(self._runtime, batch, kept.received, self._tally)
                 self._replayed |= {series[:2] for series in batch.readings}
         except InputError as mistake:

@@ -40,8 +40,8 @@ class Cleaning:
 
     def _clean(self, entries: Sequence[tuple[int, Message]]) -> None:
         batch = decode_messages([message for _, message in entries], self._settings.sites)
-        batch = admitted(batch, self._runtime.store)
-        announce(self._runtime.commit(lambda pipeline: pipeline.clean(batch, time.time()), entries[-1][0]))
+        store, position = self._runtime.store, entries[-1][0]
+        announce(self._runtime.commit(lambda pipeline: pipeline.clean(admitted(batch, store), time.time()), position))
 
     def _set_aside(self, entry: tuple[int, Message], reason: str) -> None:
         position, message = entry
