@@ -1,12 +1,16 @@
 """Decides whether an incident is worth a message now."""
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from alerts.check import SEVERITIES
 from alerts.incident import Incident
 from ingest.readings import DAY, HOUR, MINUTE
 
+REMEMBERED = 7 * DAY
+"""How long what a route was told can keep other news from it."""
+RELATED_WITHIN = DAY
+"""Incidents whose onsets are further apart are never the same weather."""
 _SAME_WEATHER = 3 * HOUR
 _OLD = 3 * HOUR
 _EQUIPMENT = ("silent", "stuck", "low-battery")
@@ -31,14 +35,16 @@ def is_old(incident: Incident, now: float) -> bool:
     return incident.ended is not None and now - incident.ended > _OLD
 
 
-def verdict(incident: Incident, told: Iterable[Told], now: float) -> Literal["tell", "known", "moot"]:
+def is_moot(incident: Incident, now: float) -> bool:
+    """A warning that has been overtaken, or something that a conservator has already seen."""
     if incident.observed_at is None and (incident.state == "resolved" or now - incident.onset > _OLD):
-        return "moot"
-    if incident.acknowledged_at is not None and (incident.observed_at or 0) <= incident.acknowledged_at:
-        return "moot"
-    if any(earlier.level >= level(incident) and _same_weather(earlier.incident, incident) for earlier in told):
-        return "known"
-    return "tell"
+        return True
+    return incident.acknowledged_at is not None and (incident.observed_at or 0) <= incident.acknowledged_at
+
+
+def is_known(incident: Incident, told: Iterable[Told]) -> bool:
+    reached = level(incident)
+    return any(earlier.level >= reached and _same_weather(earlier.incident, incident) for earlier in told)
 
 
 def _same_weather(told: Incident, other: Incident) -> bool:
@@ -48,7 +54,7 @@ def _same_weather(told: Incident, other: Incident) -> bool:
     if told.rule in _EQUIPMENT or other.rule in _EQUIPMENT or told.site != other.site:
         return False
     if (told.rule, other.rule) == ("frost", "freeze-thaw"):
-        return 0 <= other.onset - told.onset <= DAY and told.severity == other.severity
+        return 0 <= other.onset - told.onset <= RELATED_WITHIN and told.severity == other.severity
     if abs(told.onset - other.onset) > _SAME_WEATHER or (told.ended and told.ended + HOUR < other.onset):
         return False
     if told.rule == other.rule:

@@ -38,6 +38,10 @@ class Route(Section):
     escalate_after: Duration = 0
     """Makes this a route that hears only of critical alerts which nobody has acknowledged for so long."""
 
+    @property
+    def has_digest(self) -> bool:
+        return self.digest is not False and not self.escalate_after
+
     def covers(self, site: str) -> bool:
         return not self.sites or site in self.sites
 
@@ -55,9 +59,7 @@ class Route(Section):
         (start, end), clock = self.quiet.split("-"), f"{datetime.fromtimestamp(now, zone):%H:%M}"
         return start <= clock < end if start <= end else not end <= clock < start
 
-    def digest_day(self, now: float, zone: ZoneInfo) -> int | None:
+    def digest_day(self, now: float, zone: ZoneInfo) -> int:
         """The number of the latest day whose digest is due."""
-        if self.digest is False or self.escalate_after:
-            return None
         local = datetime.fromtimestamp(now, zone)
-        return local.toordinal() - (f"{local:%H:%M}" < self.digest)
+        return local.toordinal() - (f"{local:%H:%M}" < (self.digest or "00:00"))

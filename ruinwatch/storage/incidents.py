@@ -15,6 +15,8 @@ from ingest.readings import DAY, HOUR, Series
 from ruinwatch.results import AlertRow, Outlook
 from ruinwatch.storage.database import Database
 
+IS_OPEN = "state != 'resolved'"
+"""SQLite uses the index of open incidents only for a query that holds these very words."""
 _COLUMNS = ", ".join(field.name for field in fields(Incident))
 _KEY = "(site, station, rule, kind, sensor, time) = (?, ?, ?, ?, ?, ?)"
 _SAME_RULE = "(site, station, rule) = (?, ?, ?)"
@@ -42,8 +44,8 @@ class Incidents:
         )
         return [Incident(**row | {"facts": json.loads(row["facts"])}) for row in rows]
 
-    def open(self) -> list[Incident]:
-        return self.select("state != 'resolved'")
+    def open(self, site: str | None = None) -> list[Incident]:
+        return self.select(f"{IS_OPEN} AND site = coalesce(?, site)", site)
 
     def between(self, start: float, end: float, site: str | None = None) -> list[Incident]:
         """Those whose onset lies in the period."""

@@ -143,3 +143,36 @@ def test_a_backlog_sends_one_summary(site):
     ((_, title, body),) = ruin.letters()
     assert (title, "Frost × 6, at wall" in body) == ("Earlier events: Frost at ruin", True)
     assert ruin.titles(at=300) == []
+
+
+def test_a_reminder_comes_however_long_its_wait(site):
+    ruin = site({"remind": "3d"}).read(0, wind_speed=[7, 16])
+    assert (ruin.titles(), ruin.titles(at=72)) == (["Critical: gale at ruin"], [])
+    assert (ruin.titles(at=73), ruin.titles(at=74)) == (["Not acknowledged: gale at ruin"], [])
+
+
+def test_reminders_stop_after_the_fourth(site):
+    ruin = site({"remind": "1h"}).read(0, wind_speed=[7, 16])
+    assert [len(ruin.titles(at=hour)) for hour in range(1, 8)] == [1, 1, 1, 1, 1, 0, 0]
+
+
+def test_mild_news_that_was_foretold_the_day_before_also_waits_for_the_morning_digest(site):
+    ruin = site({"severity": "critical"}).read(0, air_temperature=[8, 9])
+    assert ruin.forecast(1, [6] * 19 + [-0.8, 5]).titles() == []
+    assert ruin.read(19, air_temperature=[2, -0.5]).titles() == []
+    assert ruin.titles(at=31) == ["Daily digest: Frost at ruin"]
+
+
+def test_a_frost_that_was_told_and_spreads_through_the_quiet_hours_is_no_news_in_the_morning(site):
+    ruin = site({"quiet": "22:00-07:00"})
+    assert ruin.read(20, "north", air_temperature=[2, -0.5]).titles() == WARNED
+    for hour, station in [(22, "east"), (24, "south"), (26, "west")]:
+        assert ruin.read(hour, station, air_temperature=[2, -0.5]).titles() == []
+    assert ruin.titles(at=31) == []
+
+
+def test_the_digest_leaves_out_a_milder_alert_of_a_storm_that_was_told(site):
+    ruin = site({"severity": "critical", "remind": 0})
+    assert ruin.read(8, wind_speed=[7, 16]).titles() == ["Critical: gale at ruin"]
+    assert ruin.read(10, wind_speed=[17, 18]).titles() == []
+    assert (len(ruin.incidents("erosive-wind")), ruin.titles(at=31)) == (1, [])
