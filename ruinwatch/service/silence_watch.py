@@ -7,6 +7,7 @@ from ruinwatch.pipeline import Pipeline
 from ruinwatch.results import Outcome
 from ruinwatch.service.steps import announce
 from ruinwatch.settings import Settings
+from ruinwatch.storage.incidents import IS_OPEN
 
 _STEADY = 45
 """Seconds for which a station must not have moved on, so that a backlog on its way in is not taken for silence."""
@@ -27,7 +28,7 @@ class SilenceWatch:
         newest |= {
             row[:2]: row[2] for row in store.execute("SELECT site, station, max(newest) FROM series GROUP BY 1, 2")
         }
-        silent = set(store.execute("SELECT site, station FROM incidents WHERE rule = 'silent' AND state = 'observed'"))
+        silent = set(store.execute(f"SELECT site, station FROM incidents WHERE {IS_OPEN} AND rule = 'silent'"))
         for place, time in newest.items():
             if place not in self._seen or self._seen[place][0] != time:
                 self._seen[place] = time, now
@@ -42,14 +43,10 @@ class SilenceWatch:
                 self._log(place, Entry(int(now), True, last, (now - last) / HOUR))
 
     def _log(self, place: tuple[str, str], entry: Entry) -> None:
+        hazard = self._settings.hazards_at(*place).silent
+
         def step(pipeline: Pipeline) -> Outcome:
-            log = AlertLog(
-                self._runtime.store.pages,
-                Series(*place, ""),
-                "other",
-                self._settings.hazards_at(*place).silent,
-                "observed",
-            )
+            log = AlertLog(self._runtime.store.pages, Series(*place, ""), "other", hazard, "observed")
             firing = log.firing_before(2**40)
             time = max(entry.time, firing.time + 1) if firing else entry.time  # the clock may have stepped back
             change = entry._replace(time=time, onset=firing.onset if firing and not entry.firing else entry.onset)

@@ -21,6 +21,10 @@ _COLUMNS = ", ".join(field.name for field in fields(Incident))
 _KEY = "(site, station, rule, kind, sensor, time) = (?, ?, ?, ?, ?, ?)"
 _SAME_RULE = "(site, station, rule) = (?, ?, ?)"
 _MOVED_AT_MOST = 7 * DAY
+_LONGEST_EVENT = 366 * DAY
+_NEAR = f"onset BETWEEN ?1 - {_MOVED_AT_MOST} AND ?1 + {_MOVED_AT_MOST}"
+"""Keeps a search to the index's entries around one onset, however many years the rule has fired."""
+_AS_FORETOLD = f"{_NEAR} AND abs(coalesce(foretold_onset, onset) - ?1) <= {SAME_EVENT}"
 _LULL = HOUR
 """An alert that fires again this soon is the same event. It is twice as long for a rule without `clear`."""
 
@@ -39,9 +43,9 @@ class Incidents:
         self._store = store
 
     def select(self, condition: str, *parameters: Any) -> list[Incident]:
-        rows = self._store.records(
-            f"SELECT {_COLUMNS} FROM incidents WHERE {condition} ORDER BY onset, id", *parameters
-        )
+        """In the order of their onsets. The plus sign leaves the choice of an index to the condition alone."""
+        sql = f"SELECT {_COLUMNS} FROM incidents WHERE {condition} ORDER BY +onset, id"
+        rows = self._store.records(sql, *parameters)
         return [Incident(**row | {"facts": json.loads(row["facts"])}) for row in rows]
 
     def open(self, site: str | None = None) -> list[Incident]:
@@ -95,20 +99,22 @@ class Incidents:
 
     def look_ahead(self, outlook: dict[tuple[Series, str], Outlook]) -> None:
         """Each forecast updates the warning that stands, and raises no new one."""
-        for (series, rule), (issued, spells) in outlook.items():
-            newest = "SELECT max(issued) FROM forecasts WHERE (site, station, sensor) = (?, ?, ?)"
-            if self._store.value(newest, *series) > issued:
-                continue
-            self._store.execute("DELETE FROM outlook WHERE (site, station, sensor, rule) = (?, ?, ?, ?)", *series, rule)
-            for alert, end in spells:
-                onset = alert.entry.onset
-                sql = "INSERT INTO outlook VALUES (?, ?, ?, ?, ?, ?, ?)"
-                self._store.execute(sql, *series, rule, alert.severity, onset, end)
-                self._store.execute(
-                    f"UPDATE incidents SET onset = ?, facts = ? WHERE {_SAME_RULE} AND state = 'foretold' "
-                    "AND abs(foretold_onset - ?) <= ? AND json_extract(facts, '$.sensor') = ?",
-                    *(onset, json.dumps(alert.facts), *series[:2], rule, onset, SAME_EVENT, series.sensor),
-                )
+        sql = "SELECT max(issued) FROM forecasts WHERE (site, station, sensor) = (?, ?, ?)"
+        newest = {series: self._store.value(sql, *series) for series in {series for series, _ in outlook}}
+        current = {
+            (*series, rule): spells for (series, rule), (issued, spells) in outlook.items() if issued >= newest[series]
+        }
+        ahead = [(key, alert, end) for key, spells in current.items() for alert, end in spells]
+        self._store.execute_many("DELETE FROM outlook WHERE (site, station, sensor, rule) = (?, ?, ?, ?)", current)
+        self._store.execute_many(
+            "INSERT INTO outlook VALUES (?, ?, ?, ?, ?, ?, ?)",
+            [(*key, alert.severity, alert.entry.onset, end) for key, alert, end in ahead],
+        )
+        self._store.execute_many(
+            f"UPDATE incidents SET onset = ?1, facts = ?2 WHERE state = 'foretold' AND {_AS_FORETOLD} "
+            "AND (site, station, rule) = (?3, ?4, ?6) AND json_extract(facts, '$.sensor') = ?5",
+            [(alert.entry.onset, json.dumps(alert.facts), *key) for key, alert, _ in ahead],
+        )
 
     def tidy(self, in_force: Callable[[str, str], Collection[str]], now: float) -> None:
         """Closes what a change of settings has left open. `in_force` names the checks of a site and station."""
@@ -127,17 +133,17 @@ class Incidents:
         """
         if row.kind == "observed":
             lull = _LULL * (2 if json.loads(row.facts).get("hovers") else 1)
-            tries = [
-                (f"observed_at NOTNULL AND ?1 BETWEEN onset - ?2 AND coalesce(ended, onset + {SAME_EVENT}) + ?2", lull),
-                (f"id IN ({', '.join(map(str, emptied))}) AND abs(onset - ?1) <= ?2", _MOVED_AT_MOST),
-                ("observed_at ISNULL AND abs(coalesce(foretold_onset, onset) - ?1) <= ?2", SAME_EVENT),
-            ]
+            under_way = (
+                f"observed_at NOTNULL AND onset BETWEEN ?1 - {_LONGEST_EVENT} AND ?1 + {lull} "
+                f"AND ?1 <= coalesce(ended, onset + {SAME_EVENT}) + {lull}"
+            )
+            moved = f"id IN ({', '.join(map(str, emptied))}) AND {_NEAR}"
+            tries = [under_way, moved, f"observed_at ISNULL AND {_AS_FORETOLD}"]
         else:
-            not_begun = f"(observed_at ISNULL OR onset >= {row.time:d})"
-            tries = [(f"{not_begun} AND abs(coalesce(foretold_onset, onset) - ?1) <= ?2", SAME_EVENT)]
-        for condition, reach in tries:
+            tries = [f"(observed_at ISNULL OR onset >= {row.time:d}) AND {_AS_FORETOLD}"]
+        for condition in tries:
             sql = f"SELECT id FROM incidents WHERE {condition} AND {_SAME_RULE} ORDER BY abs(onset - ?1) LIMIT 1"
-            if number := self._store.value(sql, row.onset, reach, row.site, row.station, row.rule):
+            if number := self._store.value(sql, row.onset, row.site, row.station, row.rule):
                 return int(number)
         sql = "INSERT INTO incidents (site, station, rule, severity, state, onset, facts) VALUES (?, ?, ?, ?, '', ?, ?)"
         made = self._store.execute(sql, row.site, row.station, row.rule, row.severity, row.onset, row.facts)

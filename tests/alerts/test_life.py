@@ -94,3 +94,14 @@ def test_a_backlog_on_its_way_in_is_not_silence(tmp_path):
         site.read(step, rain=[0])
         watch.look(START + 100 * HOUR + 20 * step)
     assert site.incidents("silent") == []
+
+
+def test_an_earlier_forecast_that_comes_late_leaves_the_outlook_and_the_warning_alone(site):
+    site.forecast(3, night(10)).forecast(5, night(7)).forecast(4, night(11))
+    assert [spell.start for spell in site.store.incidents.outlook()] == [START + 12 * HOUR]
+    assert [incident.onset for incident in site.incidents("frost")] == [START + 12 * HOUR]
+
+
+def test_a_frost_of_weeks_that_returns_within_the_hour_is_the_same_event(site):
+    site.read(4, air_temperature=[3, *[-0.5, -0.7] * 200, 1.5, -0.5, -0.6])
+    assert [(i.state, i.onset) for i in site.incidents("frost")] == [("observed", START + 5 * HOUR)]
