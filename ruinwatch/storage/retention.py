@@ -1,14 +1,21 @@
-"""Thins old forecasts and, only where the settings ask for it, forgets old readings and hours."""
+"""Thins old forecasts and spent notices and, only where the settings ask for it, forgets old readings and hours."""
+
+import time
 
 from pydantic import Field
 
+from alerts.notify.policy import REMEMBERED
 from ingest.readings import DAY
 from ingest.setting_types import Duration, Section
+from ruinwatch.storage.incidents import IS_OPEN
 from ruinwatch.storage.journal import Journal
 from ruinwatch.storage.store import Store
 from streaming.cleaner import LOOK_BACK
 
 _SURROUNDINGS = LOOK_BACK + DAY
+_MESSAGES_AT_ONCE = 50_000
+_PAUSE = 0.1
+"""Seconds. SQLite has no queue of writers: one that waits tries again this often."""
 
 
 class Retention(Section):
@@ -21,20 +28,45 @@ class Retention(Section):
 def apply_retention(store: Store, journal: Journal, retention: Retention, now: float) -> None:
     """Ages count back from the newest reading if that is earlier than `now`, so a clock that jumps deletes nothing."""
     now = int(min(now, store.value("SELECT coalesce(max(newest), 0) FROM series")))
-    before, since = (now - retention.forecasts) // DAY * DAY, store.fact("forecasts_thinned")
-    for known in store.series() if since is None or before > since else ():
-        store.execute(
-            "DELETE FROM forecasts WHERE (site, station, sensor) = (?1, ?2, ?3) AND issued < ?4 AND issued NOT IN "
-            "(SELECT min(issued) FROM forecasts WHERE (site, station, sensor) = (?1, ?2, ?3) GROUP BY issued / ?5)",
-            *(*known.series, min(before, known.closed), DAY),
-        )
-    store.set_fact("forecasts_thinned", before)
-    pages = "DELETE FROM pages WHERE day < ? AND book IN (SELECT id FROM books WHERE kind IN (?, ?))"
+    _thin_forecasts(store, (now - retention.forecasts) // DAY * DAY)
+    _forget_notices(store, now)
+    pages = "DELETE FROM pages WHERE day < ? AND book IN (SELECT id FROM books WHERE kind = ?)"
     if retention.hours:
-        store.execute(pages, (now - retention.hours) // DAY, "hours", "estimates")
-    if retention.readings and store.series("first < ?", first := now - retention.readings):
+        store.execute_many(pages, [((now - retention.hours) // DAY, kind) for kind in ("hours", "estimates")])
+    if retention.readings and store.value("SELECT 1 FROM series WHERE first < ?", first := now - retention.readings):
         store.set_fact("readings_from", max(first, store.fact("readings_from") or first))
-        store.execute(pages, (first - _SURROUNDINGS) // DAY, "readings", "readings")
-        journal.execute(
-            "DELETE FROM messages WHERE received < ? AND id < ?", first, store.fact("journal_position") or 0
-        )
+        store.execute(pages, (first - _SURROUNDINGS) // DAY, "readings")
+        _forget_messages(journal, first, store.fact("journal_position") or 0, now)
+
+
+def _thin_forecasts(store: Store, before: int) -> None:
+    """Once a day, and a series at a time, so that cleaning never waits long for the store."""
+    since = store.fact("forecasts_thinned")
+    if since is None or before > since:
+        for known in store.series():
+            store.execute(
+                "DELETE FROM forecasts WHERE (site, station, sensor) = (?1, ?2, ?3) AND issued < ?4 AND issued NOT IN "
+                "(SELECT min(issued) FROM forecasts WHERE (site, station, sensor) = (?1, ?2, ?3) GROUP BY issued / ?5)",
+                *(*known.series, min(before, known.closed), DAY),
+            )
+    store.set_fact("forecasts_thinned", before)
+
+
+def _forget_notices(store: Store, now: int) -> None:
+    """The dispatcher reads the notices every second, so only those that can still bear on a message stay."""
+    store.execute(
+        "DELETE FROM notices WHERE incident NOT IN (SELECT id FROM incidents) OR (queued ISNULL "
+        f"AND coalesce(told_at, 0) < ? AND incident NOT IN (SELECT id FROM incidents WHERE {IS_OPEN}))",
+        now - REMEMBERED,
+    )
+
+
+def _forget_messages(journal: Journal, before: int, position: int, now: int) -> None:
+    """From the journal's front and a block at a time, because no message is acknowledged during a deletion.
+
+    Messages from a clock that ran ahead are passed over, so that they hold back none behind them.
+    """
+    front = "SELECT id FROM messages WHERE id < ? AND received <= ? ORDER BY id LIMIT ?"
+    sql = f"DELETE FROM messages WHERE received < ? AND id IN ({front})"
+    while journal.execute(sql, before, position, now, _MESSAGES_AT_ONCE).rowcount:
+        time.sleep(_PAUSE)

@@ -3,13 +3,15 @@ import threading
 
 import pytest
 
-from ingest.readings import DAY
+from ingest.readings import DAY, Message
 from ruinwatch.storage.folder import DataFolder
 from ruinwatch.storage.journal import Journal
 from ruinwatch.storage.retention import Retention, apply_retention
 from ruinwatch.storage.store import Store
 from tests.support.comparing import assert_equals_a_replay, troubled_messages
 from tests.support.product import publish
+from tests.support.site import Site
+from tests.support.station import START
 from tests.support.waiting import eventually, free_port
 from tests.support.weather import GALE, weather
 
@@ -63,3 +65,27 @@ def test_forgotten_readings_leave_their_hours_and_nothing_can_spoil_them(product
     assert product.csv("hourly") == hours
     history(hours="40d")
     assert len(product.export("hourly")) == 41 * 24
+
+
+def test_old_messages_are_forgotten_unless_they_wait_to_be_cleaned_and_a_wrong_clock_holds_none_back(tmp_path):
+    ruin = Site(tmp_path).read(0, rain=[0]).read(40 * 24, rain=[0])
+    days = [9000] * 60_000 + [1] * 60_000 + [20, 2, 3]
+    with Journal(DataFolder(tmp_path)) as journal:
+        journal.append([Message(START + day * DAY, "ruinwatch/ruin/wall", b"{}", False) for day in days])
+        ruin.store.set_fact("journal_position", len(days) - 1)
+        apply_retention(ruin.store, journal, Retention(readings="30d"), ruin.now)
+        assert [(message.received - START) / DAY for message in journal.messages()] == [9000] * 60_000 + [20, 2, 3]
+
+
+def test_a_notice_is_forgotten_only_a_week_after_it_was_told_and_once_its_alert_is_over(tmp_path):
+    gale = {"name": "gale", "quantity": "wind_speed", "above": 15, "severity": "critical"}
+    ruin = Site(tmp_path, rules=[gale], notify=[{"url": "json://127.0.0.1", "remind": "10d"}])
+    assert len(ruin.read(0, air_temperature=[2, -0.5, 3]).read(1, wind_speed=[7, 16]).titles()) == 1
+
+    def noticed(day):
+        with Journal(DataFolder(tmp_path)) as journal:
+            apply_retention(ruin.read(day * 24, rain=[0]).store, journal, Retention(), ruin.now)
+        return {rule for (rule,) in ruin.store.execute("SELECT rule FROM notices JOIN incidents ON id = incident")}
+
+    assert (noticed(6), noticed(8)) == ({"frost", "gale"}, {"gale"})
+    assert ruin.titles(at=11 * 24) == ["Not acknowledged: gale at ruin"]
