@@ -1,6 +1,7 @@
-"""Health and counts, as `status --json` gives them."""
+"""Health and counts, as `status --json` and `/metrics` give them."""
 
 import json
+from collections import Counter
 from typing import Any
 
 from alerts.words import Words
@@ -8,6 +9,7 @@ from ingest.times import iso
 from ruinwatch.influx.outbox import Outbox
 from ruinwatch.settings import Settings
 from ruinwatch.storage.folder import DataFolder
+from ruinwatch.storage.incidents import IS_OPEN
 from ruinwatch.storage.journal import Journal
 from ruinwatch.storage.store import Store
 from streaming.records import FLAG_NAMES
@@ -18,25 +20,19 @@ def read_status(settings: Settings) -> dict[str, Any]:
     running = folder.is_claimed()
     with Store(folder) as store, Journal(folder) as journal, store.transaction(write=False):
         health = dict(store.execute("SELECT part, problem FROM health"))
-        series = _series(store)
-        waiting = Outbox(store, settings.influx).waiting()
+        counts, series = _counts(store, journal, settings), _series(store)
+        sensors = {(row["sensor"], row["quantity"]) for row in series}
+        points_wait = counts["influx"] and counts["influx"]["points_waiting"]
         return {
             "running": running,
             "problems": {
                 part: problem
                 for part, problem in health.items()
-                if problem and (running or (part == "influx" and waiting))
+                if problem and (running or (part == "influx" and points_wait))
             },
-            "messages": {
-                "received": journal.count(),
-                "waiting": journal.count_after(store.fact("journal_position") or 0),
-            },
-            "readings": {name: sum(row[name] for row in series) for name in (*FLAG_NAMES, "repeats", "conflicts")},
-            "rejected": store.value("SELECT count(*) FROM rejected"),
+            **counts,
             "forecasts": store.value("SELECT count(*) FROM forecasts"),
-            "influx": {"points_waiting": waiting} if "influx" in health or waiting else None,
             "notifications_waiting": store.value("SELECT count(*) FROM letters WHERE sent ISNULL"),
-            "kafka": _kafka(store),
             "firing": _firing(store, settings),
             "undeclared": [
                 row
@@ -46,10 +42,39 @@ def read_status(settings: Settings) -> dict[str, Any]:
             "idle_rules": [
                 rule.name
                 for rule in settings.rules
-                if not any(rule.sensors({row["sensor"]: row["quantity"]}) for row in series)
+                if not any(rule.sensors({sensor: quantity}) for sensor, quantity in sensors)
             ],
             "series": series,
         }
+
+
+def read_counts(settings: Settings) -> dict[str, Any]:
+    """The part of the status that is cheap enough to be asked for every few seconds."""
+    folder = DataFolder(settings.data_dir).existing()
+    with Store(folder) as store, Journal(folder) as journal, store.transaction(write=False):
+        return _counts(store, journal, settings) | {
+            "series": store.value("SELECT count(*) FROM series"),
+            "firing": store.value(f"SELECT count(*) FROM incidents WHERE {IS_OPEN}"),
+        }
+
+
+def _counts(store: Store, journal: Journal, settings: Settings) -> dict[str, Any]:
+    readings: Counter[str] = Counter()
+    for flagged, repeats, conflicts in store.execute("SELECT flagged, repeats, conflicts FROM series"):
+        readings.update(_by_flag(flagged), repeats=repeats, conflicts=conflicts)
+    waiting = Outbox(store, settings.influx).waiting()
+    has_influx = waiting or store.value("SELECT 1 FROM health WHERE part = 'influx'")
+    return {
+        "messages": {"received": journal.count(), "waiting": journal.count_after(store.fact("journal_position") or 0)},
+        "readings": {name: readings[name] for name in (*FLAG_NAMES, "repeats", "conflicts")},
+        "rejected": store.value("SELECT count(*) FROM rejected"),
+        "influx": {"points_waiting": waiting} if has_influx else None,
+        "kafka": _kafka(store),
+    }
+
+
+def _by_flag(flagged: str) -> dict[str, int]:
+    return dict.fromkeys(FLAG_NAMES, 0) | dict(zip(FLAG_NAMES, json.loads(flagged), strict=False))
 
 
 def _kafka(store: Store) -> dict[str, Any] | None:
@@ -59,12 +84,13 @@ def _kafka(store: Store) -> dict[str, Any] | None:
 
 def _series(store: Store) -> list[dict[str, Any]]:
     rows = store.records(
-        "SELECT s.site, s.station, s.sensor, quantity, newest, flagged, repeats, conflicts, "
-        "max(issued) AS issued, model, no_forecast FROM series s LEFT JOIN forecasts USING (site, station, sensor) "
-        "GROUP BY s.site, s.station, s.sensor"
+        "SELECT s.site, s.station, s.sensor, quantity, newest, flagged, repeats, conflicts, issued, model, no_forecast "
+        "FROM series s LEFT JOIN forecasts f ON f.rowid = (SELECT rowid FROM forecasts "
+        "WHERE (site, station, sensor) = (s.site, s.station, s.sensor) ORDER BY issued DESC LIMIT 1) "
+        "ORDER BY s.site, s.station, s.sensor"
     )
     for row in rows:
-        row.update(dict.fromkeys(FLAG_NAMES, 0), **dict(zip(FLAG_NAMES, json.loads(row.pop("flagged")), strict=False)))
+        row.update(_by_flag(row.pop("flagged")))
     return [row | {"newest": iso(row["newest"]), "issued": row["issued"] and iso(row["issued"])} for row in rows]
 
 

@@ -7,29 +7,29 @@ from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
 
-def metrics_text(health: Mapping[str, str | None], status: Mapping[str, Any] | None) -> bytes:
+def metrics_text(health: Mapping[str, str | None], counts: Mapping[str, Any] | None) -> bytes:
     """A process without the store has only its own parts to report."""
 
     class Now:
         def collect(self) -> Iterator[GaugeMetricFamily]:
             yield _gauge("part_up", "1 while the part works", "part", {p: not problem for p, problem in health.items()})
-            yield from _counts(status) if status else ()
+            yield from _gauges(counts) if counts else ()
 
     return generate_latest(Now())
 
 
-def _counts(status: Mapping[str, Any]) -> Iterator[GaugeMetricFamily]:
-    yield _gauge("messages", "Messages in the journal", "state", status["messages"])
-    yield _gauge("readings", "Readings, by what became of them", "outcome", status["readings"])
-    yield GaugeMetricFamily("ruinwatch_rejected", "Rejected messages, rows and fields", status["rejected"])
-    yield GaugeMetricFamily("ruinwatch_series", "Series", len(status["series"]))
-    yield GaugeMetricFamily("ruinwatch_alerts_firing", "Alerts that are firing", len(status["firing"]))
-    if status["influx"]:
+def _gauges(counts: Mapping[str, Any]) -> Iterator[GaugeMetricFamily]:
+    yield _gauge("messages", "Messages in the journal", "state", counts["messages"])
+    yield _gauge("readings", "Readings, by what became of them", "outcome", counts["readings"])
+    yield GaugeMetricFamily("ruinwatch_rejected", "Rejected messages, rows and fields", counts["rejected"])
+    yield GaugeMetricFamily("ruinwatch_series", "Series", counts["series"])
+    yield GaugeMetricFamily("ruinwatch_alerts_firing", "Alerts that are firing", counts["firing"])
+    if counts["influx"]:
         yield GaugeMetricFamily(
-            "ruinwatch_influx_points_waiting", "Points in the outbox", status["influx"]["points_waiting"]
+            "ruinwatch_influx_points_waiting", "Points in the outbox", counts["influx"]["points_waiting"]
         )
-    if status["kafka"]:
-        yield _gauge("kafka_consumer_lag", "Records that a role has yet to take", "role", status["kafka"]["lag"])
+    if counts["kafka"]:
+        yield _gauge("kafka_consumer_lag", "Records that a role has yet to take", "role", counts["kafka"]["lag"])
 
 
 def _gauge(name: str, meaning: str, label: str, values: Mapping[str, float]) -> GaugeMetricFamily:

@@ -14,7 +14,7 @@ from ruinwatch.dashboard.access import Access
 from ruinwatch.dashboard.app import add_dashboard
 from ruinwatch.service.metrics import metrics_text
 from ruinwatch.settings import Settings
-from ruinwatch.status import read_status
+from ruinwatch.status import read_counts
 
 
 class WebServer:
@@ -34,7 +34,7 @@ class WebServer:
 
         @app.get("/metrics", include_in_schema=False)
         def metrics() -> PlainTextResponse:
-            return PlainTextResponse(metrics_text(health(), read_status(settings) if has_store else None))
+            return PlainTextResponse(metrics_text(health(), read_counts(settings) if has_store else None))
 
         try:
             family = socket.AF_INET6 if ":" in address.host else socket.AF_INET

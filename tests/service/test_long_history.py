@@ -1,0 +1,85 @@
+"""What is done every few seconds takes no more work after years. Work is counted in SQLite's own steps."""
+
+import sqlite3
+
+import pytest
+
+from ingest.readings import DAY
+from ruinwatch.service.metrics import metrics_text
+from ruinwatch.service.silence_watch import SilenceWatch
+from ruinwatch.status import read_counts, read_status
+from ruinwatch.storage.folder import DataFolder
+from ruinwatch.storage.journal import Journal
+from ruinwatch.storage.retention import Retention, apply_retention
+from tests.support.site import HOUR, Site
+from tests.support.station import START
+
+NIGHT = [6] * 9 + [-0.8, 5]
+CHORES = {
+    "status": lambda ruin: read_status(ruin.settings),
+    "metrics": lambda ruin: read_counts(ruin.settings),
+    "silence watch": lambda ruin: SilenceWatch(ruin.runtime, ruin.settings).look(ruin.now),
+    "dispatch": lambda ruin: ruin.letters(),
+    "forecast": lambda ruin: ruin.forecast(2, NIGHT),
+    "alert": lambda ruin: ruin.read(9, air_temperature=[2, -0.5]),
+}
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """Grows by one for each step that any connection takes."""
+    taken, connect = [], sqlite3.connect
+
+    def counting(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.set_progress_handler(lambda: taken.append(1), 1)
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", counting)
+    return taken
+
+
+def aged(path, years):
+    """A site with a warning to tell, and for each day of its past a forecast and a frost that was told."""
+    ruin = Site(DataFolder(path).created().path, data_dir=path, notify=[{"url": "json://127.0.0.1"}])
+    days = [(START - day * DAY,) for day in range(years * 365, 0, -1)]
+    with ruin.store.transaction():
+        ruin.store.execute_many("INSERT INTO forecasts VALUES ('ruin', 'wall', 'air_temperature', ?, 'old', x'')", days)
+        ruin.store.execute_many(
+            "INSERT INTO incidents (site, station, rule, severity, state, onset, ended, observed_at, facts) "
+            f"VALUES ('ruin', 'wall', 'frost', 'warning', 'resolved', ?1, ?1 + {HOUR}, ?1, '{{}}')",
+            days,
+        )
+        ruin.store.execute("INSERT INTO notices SELECT 'json', id, site, NULL, 1, onset, 0 FROM incidents")
+    ruin.read(0, air_temperature=[8, 9]).forecast(1, NIGHT)
+    with Journal(DataFolder(path)) as journal:
+        apply_retention(ruin.store, journal, Retention(), ruin.now)
+    return ruin
+
+
+@pytest.mark.parametrize("chore", CHORES)
+def test_ten_years_of_history_take_no_more_work_than_two(tmp_path, steps, chore):
+    work = []
+    for years in (2, 10):
+        ruin = aged(tmp_path / str(years), years)
+        steps.clear()
+        CHORES[chore](ruin)
+        work.append(len(steps))
+    assert work[1] == work[0] > 0
+
+
+def test_the_status_names_each_series_newest_forecast_and_the_metrics_agree(tmp_path):
+    ruin = aged(tmp_path, 1).read(0, rain=[0, 900])
+    status = read_status(ruin.settings)
+    assert [(row["sensor"], row["issued"], row["model"], row["range"]) for row in status["series"]] == [
+        ("air_temperature", "2024-05-01T01:00:00Z", "x", 0),
+        ("rain", None, None, 1),
+    ]
+    assert (status["forecasts"], status["readings"]["good"], len(status["firing"])) == (366, 3, 1)
+    assert set(metrics_text({"mqtt": None}, read_counts(ruin.settings)).decode().splitlines()) >= {
+        'ruinwatch_part_up{part="mqtt"} 1.0',
+        'ruinwatch_readings{outcome="good"} 3.0',
+        'ruinwatch_readings{outcome="range"} 1.0',
+        "ruinwatch_series 2.0",
+        "ruinwatch_alerts_firing 1.0",
+    }
