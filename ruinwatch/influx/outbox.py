@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from itertools import islice
 
 from ruinwatch.influx.points import alert_line, change_lines, forecast_lines
@@ -38,11 +39,12 @@ class Outbox:
     def oldest(self) -> tuple[int, list[str]]:
         """The oldest points, and the number to give `remove` once they are written."""
         last, lines = 0, []
-        for number, packed in self._store.execute("SELECT id, lines FROM outbox ORDER BY id LIMIT 200").fetchall():
-            last = number
-            lines += zlib.decompress(packed).decode().split("\n")
-            if len(lines) >= _POINTS_A_WRITE:
-                break
+        with closing(self._store.execute("SELECT id, lines FROM outbox ORDER BY id")) as rows:
+            for number, packed in rows:
+                last = number
+                lines += zlib.decompress(packed).decode().split("\n")
+                if len(lines) >= _POINTS_A_WRITE:
+                    break
         return last, lines
 
     def remove(self, last: int) -> None:

@@ -1,6 +1,7 @@
 """Empties the outbox into InfluxDB 1.x, 2 or 3."""
 
 import base64
+import re
 import time
 
 from filelock import FileLock, Timeout
@@ -15,6 +16,8 @@ from ruinwatch.storage.folder import DataFolder
 from ruinwatch.storage.store import Store
 
 _REFUSED = (400, 413, 422)
+_WRONG_SCHEME = re.compile("HTTP request (to an|was sent to) HTTPS")
+"""How Go's server and nginx answer plain HTTP on a port for TLS. Their status is 400, as for a bad point."""
 
 
 class InfluxDown(Exception):
@@ -55,7 +58,7 @@ class InfluxWriter:
             self._post("\n".join(lines).encode())
         except ApiException as error:
             said = self._said(error)
-            if error.status not in _REFUSED:
+            if error.status not in _REFUSED or _WRONG_SCHEME.search(said):
                 wait = str((error.headers or {}).get("Retry-After", ""))
                 problem = f"InfluxDB at {self._settings.address} answered {error.status}: {said}"
                 raise InfluxDown(problem, min(int(wait), 3600) if wait.isdecimal() else 0) from None

@@ -66,11 +66,12 @@ def stored_alerts(store: Store, selection: Selection) -> Iterator[AlertRow]:
 
 
 def everything(store: Store) -> Iterator[Outcome]:
-    """All results, as if they were new."""
+    """All results, as if they were new. Alerts go by station, because those of a silent one belong to no series."""
     for known in store.series():
         for start, end in periods([known], Selection()):
             found = (read(store.pages, known.series, start, end) for read in (stored_readings, shown_hours))
             changes = (Change(rows, rows[:0]) for rows in found)
             yield Outcome(changes=[SeriesChange(known.series, known.quantity, *changes)])
         yield Outcome(forecasts=list(stored_forecasts(store, Selection(*known.series))))
-        yield Outcome(alerts=list(stored_alerts(store, Selection(*known.series))))
+    for site, station in store.execute("SELECT DISTINCT site, station FROM alerts").fetchall():
+        yield Outcome(alerts=list(stored_alerts(store, Selection(site, station))))

@@ -5,12 +5,16 @@ import urllib.request
 
 import pytest
 
+from ruinwatch.influx.outbox import Outbox
 from ruinwatch.influx.settings import InfluxSettings
 from ruinwatch.influx.writer import InfluxDown, InfluxWriter
+from ruinwatch.service.silence_watch import SilenceWatch
 from ruinwatch.storage.folder import DataFolder
 from ruinwatch.storage.store import Store
 from tests.support.product import publish
 from tests.support.servers import Influx, VictoriaMetrics
+from tests.support.site import HOUR, Site
+from tests.support.station import START
 from tests.support.waiting import eventually
 from tests.support.weather import GALE, message_log, messages, weather, with_gale
 
@@ -62,6 +66,18 @@ def test_a_bucket_set_later_gets_all_history_with_the_newest_forecast_for_each_h
     assert [(p["time"], p["issued"], p["p50"]) for p in stored] == list(newest[["issued", "p50"]].itertuples(name=None))
 
 
+def test_a_bucket_set_later_also_gets_the_alerts_of_silent_stations(tmp_path):
+    ruin = Site(tmp_path, sites={"ruin": {"stations": {"new": {}}}}).read(0, rain=[0])
+    watch = SilenceWatch(ruin.runtime, ruin.settings)
+    for hour in (1, 6):
+        watch.look(START + hour * HOUR)
+    outbox = Outbox(ruin.store, InfluxSettings(url="http://127.0.0.1"))
+    outbox.catch_up()
+    assert [line.partition(" ")[0] for line in outbox.oldest()[1] if line.startswith("alert")] == [
+        f"alert,kind=observed,rule=silent,site=ruin,station={station}" for station in ("new", "wall")
+    ]
+
+
 def test_awkward_names_stay_text_in_line_protocol(product, influx):
     names = ["north wall,a=b", 'say "x"', "北墙", "back\\slash", "a\\,b", "a\\ b"]
     product.configure(f'[[rules]]\nname = "a \\"b\\", c"\nquantity = "rain"\nabove = 0\n[influx]\nurl = "{influx.url}"')
@@ -108,7 +124,7 @@ def test_the_v2_route_is_written_to_where_it_exists(product, stack):
 def scripted(product, stack):
     """A writer with 3 readings and their hours to send, and a stand-in that answers as InfluxDB 2's docs say."""
 
-    def start(answer):
+    def start(answer, body=b""):
         class Handler(http.server.BaseHTTPRequestHandler):
             def do_POST(self):
                 lines = self.rfile.read(int(self.headers["Content-Length"])).decode().split("\n")
@@ -117,6 +133,7 @@ def scripted(product, stack):
                 self.send_response(answer(lines))
                 self.send_header("Retry-After", "7")
                 self.end_headers()
+                self.wfile.write(body)
 
         server = stack.enter_context(http.server.HTTPServer(("127.0.0.1", 0), Handler))
         threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -148,3 +165,12 @@ def test_points_wait_while_influxdb_is_busy_or_wrongly_set(product, scripted, co
     with pytest.raises(InfluxDown, match=str(code)) as raised:
         scripted(lambda lines: code).send_some()
     assert (raised.value.retry_after, product.status()["influx"]) == (7, {"points_waiting": 6})
+
+
+@pytest.mark.parametrize(
+    "body", [b"Client sent an HTTP request to an HTTPS server.", b"The plain HTTP request was sent to HTTPS port"]
+)
+def test_points_wait_while_the_url_says_http_and_the_server_speaks_https(product, scripted, body):
+    with pytest.raises(InfluxDown, match="HTTPS"):
+        scripted(lambda lines: 400, body).send_some()
+    assert (product.status()["rejected"], product.status()["influx"]) == (0, {"points_waiting": 6})
