@@ -13,7 +13,7 @@ from ruinwatch.dashboard.downloads import Kind, download
 from ruinwatch.dashboard.history import Forecast, History, Time, newest_forecast, read_history
 from ruinwatch.dashboard.stations import Station, read_stations
 from ruinwatch.dashboard.visit import NamedSeries, OpenStore, ThisVisit, Visit
-from ruinwatch.moments import read_moment
+from ruinwatch.moments import read_selection
 from ruinwatch.storage.contents import Selection
 from ruinwatch.storage.silences import Silences
 from ruinwatch.storage.store import Store
@@ -92,8 +92,8 @@ def stations(visit: ThisVisit, store: OpenStore) -> list[Station]:
 @router.get("/history")
 def history(known: NamedSeries, visit: ThisVisit, store: OpenStore, start: Start = None, end: End = None) -> History:
     """A sensor's cleaned values, in steps that grow with the period. For every hour, use the export."""
-    site = known.series.site
-    return read_history(store, known, *_period(visit, site, start, end), visit.zone(site))
+    chosen = _selection(visit, *known.series, start, end)
+    return read_history(store, known, chosen.start, chosen.end, visit.zone(chosen.site))
 
 
 @router.get("/forecast")
@@ -117,8 +117,9 @@ def alerts(
 ) -> list[Alert]:
     """The open alerts. With `from` or `to`, all alerts of that period."""
     if start is None and end is None:
-        return [_worded(alert, visit) for alert in store.incidents.open() if site in (None, alert.site)]
-    return [_worded(alert, visit) for alert in store.incidents.between(*_period(visit, site, start, end), site)]
+        return [_worded(alert, visit) for alert in store.incidents.open(site)]
+    chosen = _selection(visit, site, None, None, start, end)
+    return [_worded(alert, visit) for alert in store.incidents.between(chosen.start, chosen.end, site)]
 
 
 @router.post("/alerts/{id}/acknowledge")
@@ -167,7 +168,7 @@ def export(
     end: End = None,
 ) -> Response:
     """The CSV that `ruinwatch export` writes."""
-    return download(store, kind, Selection(site, station, sensor, *_period(visit, site, start, end)))
+    return download(store, kind, _selection(visit, site, station, sensor, start, end))
 
 
 def found_alert(store: Store, number: int) -> Incident:
@@ -176,15 +177,16 @@ def found_alert(store: Store, number: int) -> Incident:
     raise HTTPException(404, f"There is no alert {number}.")
 
 
-def _period(visit: Visit, site: str | None, start: str | None, end: str | None) -> tuple[int, int]:
+def _selection(
+    visit: Visit, site: str | None, station: str | None, sensor: str | None, start: str | None, end: str | None
+) -> Selection:
     try:
-        first = Selection.start if start is None else read_moment(start, "from", visit.settings, site)
-        last = Selection.end if end is None else read_moment(end, "to", visit.settings, site)
+        chosen = read_selection(visit.settings, site, station, sensor, start, end, prefix="")
     except InputError as error:
         raise HTTPException(400, str(error)) from None
-    if last <= first:
+    if chosen.end <= chosen.start:
         raise HTTPException(400, "from must be before to.")
-    return first, last
+    return chosen
 
 
 def _worded(alert: Incident, visit: Visit) -> Alert:

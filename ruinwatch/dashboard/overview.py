@@ -5,17 +5,18 @@ from datetime import datetime, tzinfo
 from threading import Lock
 from typing import Any, NamedTuple
 
+from alerts.check import SEVERITIES
 from alerts.incident import Incident
 from ingest.readings import HOUR
 from ruinwatch.dashboard.axes import local_steps
 from ruinwatch.dashboard.chart import Chart
+from ruinwatch.storage.contents import forecast_span
 from ruinwatch.storage.folder import DataFolder
 from ruinwatch.storage.incidents import Spell
 from ruinwatch.storage.silences import Silence
 from ruinwatch.storage.store import Store
 
 AHEAD = 48 * HOUR
-_GRAVEST_FIRST = {"critical": 0, "warning": 1, "info": 2}
 _ONE_EVENT = 12 * HOUR
 _RENEWED_WITHIN = 7 * HOUR
 _looking = Lock()  # looking takes the folder's lock for an instant, which a second look would take for a service
@@ -53,17 +54,14 @@ class Timeline(NamedTuple):
 
 
 def timeline(store: Store, site: str, outlook: Iterable[Spell], zone: tzinfo, now: int) -> Timeline:
-    issued = store.value(
-        "SELECT max((SELECT max(issued) FROM forecasts f WHERE (f.site, f.station, f.sensor) = "
-        "(s.site, s.station, s.sensor))) FROM series s WHERE site = ?",
-        site,
-    )
+    """The spells come in the order of their starts."""
+    _, issued = forecast_span(store, site)
     is_past = issued is not None and issued + AHEAD <= now
     is_behind = issued is not None and issued + _RENEWED_WITHIN < now
     start = issued if is_past else now // HOUR * HOUR
     end = start + AHEAD
     by_rule: dict[str, list[Spell]] = {}
-    for spell in sorted(outlook, key=lambda spell: spell.start):
+    for spell in outlook:
         if spell.site == site and spell.end > start and spell.start < end:
             by_rule.setdefault(spell.rule, []).append(spell)
     lanes = [Lane(rule, sorted({s.station for s in spells}), _joined(spells)) for rule, spells in by_rule.items()]
@@ -92,7 +90,7 @@ def service_problems(store: Store, folder: DataFolder) -> dict[str, str] | None:
 
 
 def _gravity(alert: Incident) -> int:
-    return _GRAVEST_FIRST[alert.severity]
+    return -SEVERITIES.index(alert.severity)
 
 
 def _joined(spells: Sequence[Spell]) -> list[tuple[int, int, str]]:
@@ -100,7 +98,7 @@ def _joined(spells: Sequence[Spell]) -> list[tuple[int, int, str]]:
     for spell in spells:
         if joined and spell.start <= joined[-1][1]:
             start, end, severity = joined[-1]
-            joined[-1] = start, max(end, spell.end), min(severity, spell.severity, key=_GRAVEST_FIRST.__getitem__)
+            joined[-1] = start, max(end, spell.end), max(severity, spell.severity, key=SEVERITIES.index)
         else:
             joined.append((spell.start, spell.end, spell.severity))
     return joined

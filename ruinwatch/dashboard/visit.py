@@ -11,9 +11,9 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.responses import HTMLResponse
 
 from ingest.errors import quoted
-from ingest.readings import Series
 from ruinwatch.dashboard.voice import LANGUAGES, voice_of
 from ruinwatch.demo import desert
+from ruinwatch.moments import users_zone
 from ruinwatch.settings import Settings
 from ruinwatch.storage.contents import Selection
 from ruinwatch.storage.folder import DataFolder
@@ -34,9 +34,7 @@ class Visit:
         self.is_simulated = desert.SITE in self.settings.sites
 
     def zone(self, site: str | None = None) -> ZoneInfo:
-        """Without a site, the timezone that all share, or else UTC."""
-        zones = {self.settings.site(name).zone for name in ([site] if site else self.settings.sites)}
-        return zones.pop() if len(zones) == 1 else ZoneInfo("UTC")
+        return users_zone(self.settings, site)
 
     def days(self, first: date | None, last: date | None, site: str | None) -> tuple[int, int]:
         """The period of a form, which takes in its last day."""
@@ -66,7 +64,7 @@ OpenStore = Annotated[Store, Depends(_opened)]
 
 
 def _named(site: str, station: str, sensor: str, store: OpenStore) -> KnownSeries:
-    for known in store.series("site = ? AND station = ? AND sensor = ?", *Series(site, station, sensor)):
+    for known in store.series("site = ? AND station = ? AND sensor = ?", site, station, sensor):
         return known
     raise HTTPException(404, f"There is no sensor {quoted(sensor)} at {quoted(station)} of {quoted(site)}.")
 

@@ -1,5 +1,6 @@
 """Gathers each site's figures and alerts, and writes them as one HTML file that needs nothing else."""
 
+from collections import Counter
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from ruinwatch.demo import desert
 from ruinwatch.report.drawings import band_chart, petals
 from ruinwatch.report.station import Period, StationFigures
 from ruinwatch.settings import Settings
-from ruinwatch.storage.contents import Selection
+from ruinwatch.storage.contents import Selection, forecast_span
 from ruinwatch.storage.store import KnownSeries, Store
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
@@ -70,11 +71,7 @@ def _site(store: Store, settings: Settings, known: list[KnownSeries], selection:
         for station, some in groupby(known, lambda one: one.series.station)
     ]
     alerts = store.incidents.between(start, selection.end if end > newest - HOUR else end, name)
-    began = store.value(
-        "SELECT min((SELECT min(issued) FROM forecasts f WHERE (f.site, f.station, f.sensor) = "
-        "(s.site, s.station, s.sensor))) FROM series s WHERE site = ?",
-        name,
-    )
+    began, _ = forecast_span(store, name)
     began = None if began is None or began >= end else max(began, start)
     watched = {c.name for one in stations for c in settings.checks(name, one.name) if c.warn != "never"}
     return {
@@ -86,6 +83,7 @@ def _site(store: Store, settings: Settings, known: list[KnownSeries], selection:
         "grain": grain,
         "stations": stations,
         "alerts": alerts,
+        "observed": Counter(alert.station for alert in alerts if alert.observed_at is not None),
         "acknowledged": [alert for alert in alerts if alert.acknowledged_at is not None],
         "others": _gravest([alert for alert in alerts if alert.acknowledged_at is None]),
         "forecasts_began": began,

@@ -81,6 +81,7 @@ class StationFigures:
         possible = period.tally(np.arange(period.start, period.end, HOUR)) * len(known)
         self.measured: list[float] = (period.tally(measured) / possible.clip(min=1)).tolist()
         """The share of each part's hours, over all sensors."""
+        self._hours.clear()  # a report holds the figures of every station at once
 
     def _of(self, *quantities: str) -> list[tuple[KnownSeries, Rows]]:
         return [(one, self._hours[one.series]) for one in self._known if one.quantity in quantities]

@@ -59,6 +59,13 @@ def stored_forecasts(store: Store, selection: Selection) -> Iterator[IssuedForec
         yield IssuedForecast(Series(site, station, sensor), quantity, issued, model, quantiles_from(quantiles))
 
 
+def forecast_span(store: Store, site: str) -> tuple[int | None, int | None]:
+    """When the site's first and newest forecasts were issued. It seeks both ends of each series, and reads no more."""
+    of_series = "FROM forecasts WHERE (site, station, sensor) = (s.site, s.station, s.sensor)"
+    ends = f"min((SELECT min(issued) {of_series})), max((SELECT max(issued) {of_series}))"
+    return store.execute(f"SELECT {ends} FROM series s WHERE site = ?", site).fetchone()
+
+
 def stored_alerts(store: Store, selection: Selection) -> Iterator[AlertRow]:
     condition, *parameters = selection.where("time")
     sql = f"SELECT {', '.join(AlertRow._fields)} FROM alerts WHERE {condition} ORDER BY time, site, station, rule, kind"

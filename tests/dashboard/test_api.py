@@ -59,6 +59,7 @@ def test_a_mistake_gets_a_reason(web):
     not_a_number = {"content": '{"site": "ruin", "hours": NaN}', "headers": {"Content-Type": "application/json"}}
     for answer, status, words in [
         (web.get("/api/v1/history", params=SERIES | {"from": "spring"}), 400, "2024-05-01"),
+        (web.get("/api/v1/alerts", params={"to": "spring"}), 400, 'to: the time "spring"'),
         (web.get("/api/v1/history", params=SERIES | {"from": "2024-05-02", "to": "2024-05-01"}), 400, "before"),
         (web.get("/api/v1/forecast", params=SERIES | {"sensor": "none"}), 404, "no sensor"),
         (web.get("/api/v1/export/secrets"), 422, "hourly"),

@@ -106,6 +106,16 @@ def test_a_forecast_that_was_not_renewed_gives_no_all_clear(product):
     assert "no fresh forecast to look ahead with" in page and "Nothing is known beyond" in page
 
 
+def test_an_ailing_station_is_linked_from_the_top_of_the_first_page(product):
+    product.configure("[sites.ruin.stations.tower]\n[sites.ruin.stations.wall]")
+    product.run("replay", product.write("a.csv", f"time,rain\n{iso(time.time() - 600)},0\n"), "--site", "ruin")
+    with ruin.dashboard(product) as web:
+        page = web.get("/").text
+    links = re.findall(r'href="#(station-\d+)">(\w+): Never heard from', page)
+    assert links == re.findall(r'id="(station-\d+)">.*?<h3>\s*(\w+)', page, re.S)
+    assert [name for _, name in links] == ["tower", "wall"]
+
+
 def test_an_empty_folder_says_so_and_ctrl_c_stops_cleanly(product):
     assert "no Ruinwatch data" in product.mistake("dashboard")
     with Store(DataFolder(product.data).created()), ruin.dashboard(product) as web:

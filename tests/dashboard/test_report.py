@@ -35,6 +35,8 @@ def rows_under(heading, page):
 def test_the_report_counts_what_was_put_in(march):
     page = report(march)
     assert rows_under("In brief", page)[0][:7] == [SCRIPT, "3", "1", "1", "5", "5.0", "E"]
+    observed = march.export("alerts").query("kind == 'observed' and state == 'firing'")
+    assert rows_under("In brief", page)[0][7] == str(len(observed))
     assert "<b>E</b>, 10.0 L/m²" in page  # five hours of 1 mm at 9 m/s
     assert rows_under("Data completeness", page)[0][2:] == ["97.3 %", "0.6 %", "2.1 %", "0 %", "10 hours", "1"]
     (frost,) = [row for row in rows_under("The warnings' record", page) if row[0] == "Frost"]
