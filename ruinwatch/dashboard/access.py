@@ -4,6 +4,7 @@ import hashlib
 import hmac
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from urllib.parse import urlencode, urlsplit
 
 from fastapi import Request, Response
@@ -12,6 +13,7 @@ from pydantic import SecretStr
 
 from ingest.readings import DAY
 from ingest.setting_types import Address
+from ruinwatch.dashboard.guesses import Guesses, TooManyGuesses
 
 COOKIE = "ruinwatch-login"
 LOGIN_LASTS = 30 * DAY
@@ -32,19 +34,28 @@ class Access:
     def __init__(self, token: SecretStr | None, has_login: bool) -> None:
         self._token = token.get_secret_value().encode() if token else None
         self._has_login = has_login
+        self._guesses = Guesses()
+        self._proven: set[str] = set()
+        """Cookies that were found right. Their browsers stay logged in while another at their address must wait."""
 
     @property
     def needs_token(self) -> bool:
         return self._token is not None
 
     async def __call__(self, request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
-        response = self._refusal(request) or await answer(request)
+        try:
+            refusal = self._refusal(request)
+        except TooManyGuesses as error:
+            refusal = JSONResponse({"detail": str(error)}, 429, error.headers)
+        response = refusal or await answer(request)
         for name, value in _HEADERS.items():
             response.headers.setdefault(name, value)
         return response
 
-    def is_token(self, given: str) -> bool:
-        return self._token is not None and hmac.compare_digest(given.encode(errors="replace"), self._token)
+    def is_token(self, request: Request, given: str) -> bool:
+        """Raises TooManyGuesses if the sender must wait."""
+        is_right = self._token is not None and hmac.compare_digest(given.encode(errors="replace"), self._token)
+        return self._judge(request, given, is_right)
 
     def cookie(self, expires: int) -> str:
         """Proves a login without holding the token. Changing the token ends every login."""
@@ -76,12 +87,23 @@ class Access:
     def _is_known(self, request: Request) -> bool:
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer":
-            return self.is_token(given.strip())
+            return self.is_token(request, given.strip())
+        return self._is_logged_in(request)
+
+    def _is_logged_in(self, request: Request) -> bool:
+        """A cookie can be made from a guess at the token, so a wrong one counts as a guess."""
         cookie = request.cookies.get(COOKIE, "")
         expires = cookie.partition(".")[0]
-        if not (cookie.isascii() and expires.isdecimal() and len(expires) < 12):
+        if not (cookie.isascii() and expires.isdecimal() and len(expires) < 12 and int(expires) > time.time()):
             return False
-        return int(expires) > time.time() and hmac.compare_digest(cookie, self.cookie(int(expires)))
+        with suppress(TooManyGuesses):
+            is_right = hmac.compare_digest(cookie, self.cookie(int(expires)))
+            if cookie not in self._proven and self._judge(request, cookie, is_right):
+                self._proven.add(cookie)
+        return cookie in self._proven
+
+    def _judge(self, request: Request, guess: str, is_right: bool) -> bool:
+        return self._guesses.judge(request.client.host if request.client else "", guess, is_right, time.monotonic())
 
 
 def is_for_programs(path: str) -> bool:

@@ -10,6 +10,7 @@ from fastapi.responses import RedirectResponse
 from ingest.readings import DAY, HOUR
 from ruinwatch.dashboard.access import COOKIE, LOGIN_LASTS, Access, local_address
 from ruinwatch.dashboard.api import LONGEST_NAME, LONGEST_NOTE, LONGEST_SILENCE, Id, found_alert
+from ruinwatch.dashboard.guesses import TooManyGuesses
 from ruinwatch.dashboard.visit import LANGUAGE_COOKIE, NAME_COOKIE, OpenStore, ThisVisit
 from ruinwatch.dashboard.voice import LANGUAGES
 from ruinwatch.storage.silences import Silences
@@ -79,14 +80,19 @@ def choose_language(to: str, back: str = "/") -> Response:
 
 @router.get("/login")
 def login_page(visit: ThisVisit, back: str = "/") -> Response:
-    return visit.page("login", back=back, wrong=False) if visit.settings.web.token else _back_to(back)
+    return visit.page("login", back=back, wrong=False, wait=0) if visit.settings.web.token else _back_to(back)
 
 
 @router.post("/login")
 def log_in(request: Request, visit: ThisVisit, token: Text = "", back: Text = "/") -> Response:
     access: Access = request.app.state.access
-    if not access.is_token(token.strip()):
-        return visit.page("login", 403, back=back, wrong=True)
+    try:
+        if not access.is_token(request, token.strip()):
+            return visit.page("login", 403, back=back, wrong=True, wait=0)
+    except TooManyGuesses as error:
+        page = visit.page("login", 429, back=back, wrong=False, wait=error.wait)
+        page.headers.update(error.headers)
+        return page
     response, is_https = _back_to(back), request.headers.get("origin", "").startswith("https:")
     cookie = access.cookie(visit.now + LOGIN_LASTS)
     response.set_cookie(COOKIE, cookie, max_age=LOGIN_LASTS, httponly=True, secure=is_https)

@@ -4,6 +4,7 @@ import pytest
 from pydantic import SecretStr
 
 from ruinwatch.dashboard.access import COOKIE, Access
+from ruinwatch.dashboard.guesses import Guesses, TooManyGuesses
 from tests.dashboard import ruin
 from tests.support.product import Product
 
@@ -70,3 +71,50 @@ def test_an_expired_altered_or_foreign_login_is_refused(locked):
     cookies = [ours.cookie(soon), ours.cookie(soon - 2000), "9" + ours.cookie(soon), theirs.cookie(soon), "."]
     answers = [locked.get("/api/v1/stations", headers={"Cookie": f"{COOKIE}={cookie}"}) for cookie in cookies]
     assert [answer.status_code for answer in answers] == [200, 401, 401, 401, 401]
+
+
+def proxied(number):
+    """The header by which a proxy on this machine tells its users apart."""
+    return {"X-Forwarded-For": f"192.0.2.{number}"}
+
+
+def login_cookie(token, lasts=1000):
+    return {"Cookie": f"{COOKIE}={Access(SecretStr(token), has_login=True).cookie(int(time.time()) + lasts)}"}
+
+
+WAYS_IN = {
+    "form": lambda web, token, sender: web.post("/login", data={"token": token}, headers=sender),
+    "header": lambda web, token, sender: web.get("/metrics", headers=sender | {"Authorization": f"Bearer {token}"}),
+    "cookie": lambda web, token, sender: web.get("/metrics", headers=sender | login_cookie(token, 2000)),
+}
+
+
+@pytest.mark.parametrize(("number", "way"), list(enumerate(WAYS_IN)))
+def test_ten_wrong_tokens_shut_out_their_address_but_not_those_who_are_logged_in(locked, number, way):
+    sender = proxied(number)
+    logged_in = sender | login_cookie(TOKEN)
+    assert locked.get("/metrics", headers=logged_in).status_code == 200
+    assert {WAYS_IN[way](locked, f"guess {n}", sender).status_code for n in range(10)} <= {401, 403}
+    form, header, cookie = (enter(locked, TOKEN, sender) for enter in WAYS_IN.values())
+    assert (form.status_code, header.status_code, cookie.status_code) == (429, 429, 401)
+    assert "Too many wrong tokens" in form.text and "set-cookie" not in form.headers
+    assert 0 < int(header.headers["retry-after"]) <= int(form.headers["retry-after"]) <= 600
+    assert locked.get("/metrics", headers=logged_in).status_code == 200
+    assert WAYS_IN["header"](locked, TOKEN, proxied(200)).status_code == 200
+
+
+def test_a_program_that_keeps_sending_an_old_token_shuts_nobody_out(locked):
+    assert {WAYS_IN["header"](locked, "the token before", proxied(100)).status_code for _ in range(15)} == {401}
+    assert WAYS_IN["header"](locked, TOKEN, proxied(100)).status_code == 200
+
+
+def test_a_guess_is_given_back_after_ten_minutes_and_a_right_one_gives_none_back():
+    guesses = Guesses()
+    for minute in range(10):
+        assert guesses.judge("office", TOKEN, True, minute * 60)
+        assert not guesses.judge("office", f"guess {minute}", False, minute * 60)
+    with pytest.raises(TooManyGuesses, match="in 1 s"):
+        guesses.judge("office", TOKEN, True, 599.5)
+    assert not guesses.judge("office", "one more", False, 600)
+    with pytest.raises(TooManyGuesses, match="in 60 s"):
+        guesses.judge("office", TOKEN, True, 600)
