@@ -58,7 +58,7 @@ def timeline(store: Store, site: str, outlook: Iterable[Spell], zone: tzinfo, no
     _, issued = forecast_span(store, site)
     is_past = issued is not None and issued + AHEAD <= now
     is_behind = issued is not None and issued + _RENEWED_WITHIN < now
-    start = issued if is_past else now // HOUR * HOUR
+    start = issued if issued is not None and is_past else now // HOUR * HOUR
     end = start + AHEAD
     by_rule: dict[str, list[Spell]] = {}
     for spell in outlook:
@@ -72,8 +72,8 @@ def timeline(store: Store, site: str, outlook: Iterable[Spell], zone: tzinfo, no
 
 def lately_over(store: Store, now: int) -> list[list[Incident]]:
     """The night's storm is over by morning, and still needs its inspection."""
-    condition = "state = 'resolved' AND observed_at NOTNULL AND severity != 'info' AND ended > ?"
-    return events(store.incidents.select(condition, now - AHEAD))
+    ended = store.incidents.ended_since(now - AHEAD)
+    return events(alert for alert in ended if alert.observed_at is not None and alert.severity != "info")
 
 
 def silenced_until(event: Iterable[Incident], silences: Sequence[Silence]) -> int:

@@ -73,7 +73,7 @@ def station_page(site: str, station: str, visit: ThisVisit, store: OpenStore, da
         facts=declared.facts if declared else {},
         newest=max(one.newest for one in known),
         sensors=[_drawn(visit, store, one, "beside", days) for one in known],
-        events=_events(visit, store, [a for a in store.incidents.open() if (a.site, a.station) == (site, station)]),
+        events=_events(visit, store, [alert for alert in store.incidents.open(site) if alert.station == station]),
     )
 
 
@@ -96,18 +96,13 @@ def sensor_page(known: NamedSeries, visit: ThisVisit, store: OpenStore, days: Da
 def alerts_page(
     visit: ThisVisit, store: OpenStore, rule: AnyName = None, page: Annotated[int, Query(ge=1, le=10**9)] = 1
 ) -> Response:
-    newest = (
-        "SELECT id FROM incidents WHERE state = 'resolved' AND rule = coalesce(?, rule) ORDER BY onset DESC, id DESC"
-    )
-    past = store.incidents.select(
-        f"id IN ({newest} LIMIT ? OFFSET ?)", rule, _ALERTS_A_PAGE + 1, (page - 1) * _ALERTS_A_PAGE
-    )[::-1]
+    past = store.incidents.past(rule, (page - 1) * _ALERTS_A_PAGE, _ALERTS_A_PAGE + 1)
     return visit.page(
         "alerts",
         events=_events(visit, store, store.incidents.open()),
         silences=Silences(store).active(visit.now),
         places=store.execute("SELECT DISTINCT site, station FROM series ORDER BY 1, 2").fetchall(),
-        rules=[name for (name,) in store.execute("SELECT DISTINCT rule FROM incidents ORDER BY 1")],
+        rules=store.incidents.rules(),
         rule=rule,
         past=past[:_ALERTS_A_PAGE],
         page=page,

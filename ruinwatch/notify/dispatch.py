@@ -4,7 +4,6 @@ An incident that fires queues a notice for each route, in the same transaction. 
 which also records what the route was told. So a restart at any moment neither loses a message nor writes it again.
 """
 
-import json
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -73,7 +72,7 @@ def _notices(store: Store, key: str, condition: str, *parameters: object) -> dic
     rows = store.execute(f"SELECT {columns} FROM notices WHERE route = ? AND {condition}", key, *parameters)
     about = {number: rest for number, *rest in rows}
     by_site = defaultdict(list)
-    for incident in store.incidents.select("id IN (SELECT value FROM json_each(?))", json.dumps(list(about))):
+    for incident in store.incidents.numbered(about):
         by_site[incident.site].append(_Notice(incident, *about[incident.id]))
     return by_site
 

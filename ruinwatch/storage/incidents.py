@@ -3,9 +3,11 @@
 An incident is worked out from the rows that point to it, so it follows when late data revises them.
 """
 
+import heapq
 import json
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import fields
+from itertools import islice
 from typing import Any, NamedTuple
 
 from alerts.check import SEVERITIES
@@ -53,7 +55,24 @@ class Incidents:
 
     def between(self, start: float, end: float, site: str | None = None) -> list[Incident]:
         """Those whose onset lies in the period."""
-        return self.select("onset >= ? AND onset < ? AND site = coalesce(?, site)", start, end, site)
+        return self._of_each_rule(site, "onset >= ? AND onset < ?", start, end)
+
+    def ended_since(self, time: int) -> list[Incident]:
+        return self._of_each_rule(None, "onset >= ? AND ended > ?", time - _LONGEST_EVENT, time)
+
+    def past(self, rule: str | None, skip: int, count: int) -> list[Incident]:
+        """Resolved ones, the newest first."""
+        sql = f"SELECT onset, id FROM incidents WHERE {_SAME_RULE} AND state = 'resolved' ORDER BY onset DESC, id DESC"
+        newest = [self._store.execute(sql, *fired) for fired in self._rules_fired() if rule in (None, fired[2])]
+        chosen = islice(heapq.merge(*newest, reverse=True), skip, skip + count)
+        return self.numbered(number for _, number in chosen)[::-1]
+
+    def rules(self) -> list[str]:
+        """Those that have ever fired."""
+        return sorted({rule for _, _, rule in self._rules_fired()})
+
+    def numbered(self, numbers: Iterable[int]) -> list[Incident]:
+        return self.select("id IN (SELECT value FROM json_each(?))", json.dumps(list(numbers)))
 
     def get(self, number: int) -> Incident | None:
         return next(iter(self.select("id = ?", number)), None) if abs(number) < 2**63 else None
@@ -125,6 +144,20 @@ class Incidents:
         for site, station, rule in self._store.execute("SELECT DISTINCT site, station, rule FROM outlook").fetchall():
             if rule not in in_force(site, station):
                 self._store.execute(f"DELETE FROM outlook WHERE {_SAME_RULE}", site, station, rule)
+
+    def _rules_fired(self) -> Iterator[tuple[str, str, str]]:
+        """Each site, station and rule that has incidents. Where DISTINCT reads the whole index, this leaps."""
+        after = f"(site, station, rule, onset) > (?, ?, ?, {2**62})"
+        sql = f"SELECT site, station, rule FROM incidents WHERE {after} ORDER BY site, station, rule LIMIT 1"
+        found = "", "", ""
+        while found := self._store.execute(sql, *found).fetchone():
+            yield found
+
+    def _of_each_rule(self, site: str | None, condition: str, *parameters: Any) -> list[Incident]:
+        """For a condition on onsets, which are indexed only within a station's rule."""
+        sql = f"SELECT id FROM incidents WHERE {_SAME_RULE} AND {condition}"
+        rules = [fired for fired in self._rules_fired() if site in (None, fired[0])]
+        return self.numbered(number for fired in rules for (number,) in self._store.execute(sql, *fired, *parameters))
 
     def _fired(self, row: AlertRow, emptied: Collection[int]) -> int:
         """A firing row's incident: one under way, one whose start it moved, one that foretold it, or a new one.

@@ -1,4 +1,4 @@
-"""Thins old forecasts and spent notices and, only where the settings ask for it, forgets old readings and hours."""
+"""Thins old forecasts, forgets spent notices and silences and, only if the settings ask, old readings and hours."""
 
 import time
 
@@ -13,6 +13,8 @@ from ruinwatch.storage.store import Store
 from streaming.cleaner import LOOK_BACK
 
 _SURROUNDINGS = LOOK_BACK + DAY
+_SILENCES_KEPT = 366 * DAY
+"""After their end. They have no index, and each page and each round of the dispatcher reads them all."""
 _MESSAGES_AT_ONCE = 50_000
 _PAUSE = 0.1
 """Seconds. SQLite has no queue of writers: one that waits tries again this often."""
@@ -30,6 +32,7 @@ def apply_retention(store: Store, journal: Journal, retention: Retention, now: f
     now = int(min(now, store.value("SELECT coalesce(max(newest), 0) FROM series")))
     _thin_forecasts(store, (now - retention.forecasts) // DAY * DAY)
     _forget_notices(store, now)
+    store.execute("DELETE FROM silences WHERE until < ?", now - _SILENCES_KEPT)
     pages = "DELETE FROM pages WHERE day < ? AND book IN (SELECT id FROM books WHERE kind = ?)"
     if retention.hours:
         store.execute_many(pages, [((now - retention.hours) // DAY, kind) for kind in ("hours", "estimates")])

@@ -1,10 +1,17 @@
 """What is done every few seconds takes no more work after years. Work is counted in SQLite's own steps."""
 
+import asyncio
+import json
 import sqlite3
+from unittest import mock
 
+import httpx
 import pytest
+from fastapi import FastAPI
 
 from ingest.readings import DAY
+from ruinwatch.dashboard.access import Access
+from ruinwatch.dashboard.app import add_dashboard
 from ruinwatch.service.metrics import metrics_text
 from ruinwatch.service.silence_watch import SilenceWatch
 from ruinwatch.status import read_counts, read_status
@@ -15,6 +22,7 @@ from tests.support.site import HOUR, Site
 from tests.support.station import START
 
 NIGHT = [6] * 9 + [-0.8, 5]
+FROST = {"hazard": "frost", "quantity": "air_temperature", "value": -1, "threshold": 0, "detail": 0, "sure": "measured"}
 CHORES = {
     "status": lambda ruin: read_status(ruin.settings),
     "metrics": lambda ruin: read_counts(ruin.settings),
@@ -22,7 +30,19 @@ CHORES = {
     "dispatch": lambda ruin: ruin.letters(),
     "forecast": lambda ruin: ruin.forecast(2, NIGHT),
     "alert": lambda ruin: ruin.read(9, air_temperature=[2, -0.5]),
+    "first page": lambda ruin: shown(ruin, "/"),
+    "station's page": lambda ruin: shown(ruin, "/station?site=ruin&station=wall"),
+    "page of alerts": lambda ruin: shown(ruin, "/alerts?page=2"),
+    "alerts of a week": lambda ruin: shown(ruin, "/api/v1/alerts?from=2024-04-24"),
 }
+
+
+def shown(ruin, address):
+    app = FastAPI()
+    add_dashboard(app, ruin.settings, Access(None, has_login=True))
+    web = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
+    with mock.patch("time.time", return_value=ruin.now):
+        return asyncio.run(web.get(address)).raise_for_status()
 
 
 @pytest.fixture
@@ -40,16 +60,17 @@ def steps(monkeypatch):
 
 
 def aged(path, years):
-    """A site with a warning to tell, and for each day of its past a forecast and a frost that was told."""
+    """A site with a warning to tell, and for each day of its past a forecast, a silence and a frost that was told."""
     ruin = Site(DataFolder(path).created().path, data_dir=path, notify=[{"url": "json://127.0.0.1"}])
     days = [(START - day * DAY,) for day in range(years * 365, 0, -1)]
     with ruin.store.transaction():
         ruin.store.execute_many("INSERT INTO forecasts VALUES ('ruin', 'wall', 'air_temperature', ?, 'old', x'')", days)
         ruin.store.execute_many(
             "INSERT INTO incidents (site, station, rule, severity, state, onset, ended, observed_at, facts) "
-            f"VALUES ('ruin', 'wall', 'frost', 'warning', 'resolved', ?1, ?1 + {HOUR}, ?1, '{{}}')",
-            days,
+            f"VALUES ('ruin', 'wall', 'frost', 'warning', 'resolved', ?1, ?1 + {HOUR}, ?1, ?2)",
+            [(*day, json.dumps(FROST)) for day in days],
         )
+        ruin.store.execute_many("INSERT INTO silences VALUES (NULL, 'ruin', NULL, NULL, ?1, ?1, '')", days)
         ruin.store.execute("INSERT INTO notices SELECT 'json', id, site, NULL, 1, onset, 0 FROM incidents")
     ruin.read(0, air_temperature=[8, 9]).forecast(1, NIGHT)
     with Journal(DataFolder(path)) as journal:
