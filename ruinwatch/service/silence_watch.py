@@ -11,6 +11,8 @@ from ruinwatch.storage.incidents import IS_OPEN
 
 _STEADY = 45
 """Seconds for which a station must not have moved on, so that a backlog on its way in is not taken for silence."""
+_TURN = HOUR
+"""How long a station has to report after the service starts. It may have had nobody to report to."""
 _RETIRED = 30 * DAY
 """A station that was already quiet for so long when first looked at is history, and not a fault."""
 
@@ -19,9 +21,12 @@ class SilenceWatch:
     def __init__(self, runtime: Embedded, settings: Settings) -> None:
         self._runtime, self._settings = runtime, settings
         self._seen: dict[tuple[str, str], tuple[int | None, float]] = {}
+        """Each station's newest reading, and when it was first seen to be that."""
+        self._began: float | None = None
 
     def look(self, now: float) -> None:
         store = self._runtime.store
+        self._began = now if self._began is None else self._began
         newest: dict[tuple[str, str], int | None] = {
             (site, station): None for site, settings in self._settings.sites.items() for station in settings.stations
         }
@@ -36,10 +41,11 @@ class SilenceWatch:
             last = int(since) if time is None else time  # a declared station that has never reported
             if hazard not in self._settings.checks(*place):
                 continue
+            patience = min(_TURN, hazard.after) if since == self._began else _STEADY
             if place in silent:
                 if time is not None and now - last < hazard.after:
                     self._log(place, Entry(int(now), False, 0, (now - last) / HOUR))
-            elif hazard.after <= now - last < _RETIRED + hazard.after and now - since >= _STEADY:
+            elif hazard.after <= now - last < _RETIRED + hazard.after and now - since >= max(patience, _STEADY):
                 self._log(place, Entry(int(now), True, last, (now - last) / HOUR))
 
     def _log(self, place: tuple[str, str], entry: Entry) -> None:

@@ -105,3 +105,34 @@ def test_an_earlier_forecast_that_comes_late_leaves_the_outlook_and_the_warning_
 def test_a_frost_of_weeks_that_returns_within_the_hour_is_the_same_event(site):
     site.read(4, air_temperature=[3, *[-0.5, -0.7] * 200, 1.5, -0.5, -0.6])
     assert [(i.state, i.onset) for i in site.incidents("frost")] == [("observed", START + 5 * HOUR)]
+
+
+def test_past_alerts_come_in_one_order_over_all_stations_and_rules(tmp_path):
+    site = Site(tmp_path, rules=[{"name": "gale", "quantity": "wind_speed", "above": 15}])
+    for hour, station in [(0, "west"), (10, "east"), (20, "west")]:
+        site.read(hour, station, air_temperature=[2, -0.5, 3]).read(hour + 3, station, wind_speed=[7, 16, 6])
+    incidents = site.read(30, "east", air_temperature=[2, -0.5]).store.incidents
+
+    def hours(found):
+        return [(incident.onset - START) // HOUR for incident in found if incident.rule in ("frost", "gale")]
+
+    assert incidents.rules() == ["frost", "gale"]
+    assert hours(incidents.past(None, 0, 50)) == [24, 21, 14, 11, 4, 1]
+    assert (hours(incidents.past(None, 2, 3)), hours(incidents.past("frost", 1, 50))) == ([14, 11, 4], [11, 1])
+    assert hours(incidents.between(START + 11 * HOUR, START + 31 * HOUR, "ruin")) == [11, 14, 21, 24]
+    assert (hours(incidents.between(0, 2**40)), incidents.between(0, 2**40, "other")) == (
+        [1, 4, 11, 14, 21, 24, 31],
+        [],
+    )
+    assert hours(incidents.ended_since(START + 14 * HOUR)) == [14, 21, 24]
+
+
+def test_a_service_that_was_off_for_the_night_gives_its_stations_an_hour_to_report(tmp_path):
+    site = Site(tmp_path).read(0, "alive", rain=[0]).read(0, "dead", rain=[0])
+    watch = SilenceWatch(site.runtime, site.settings)
+    for hour in (12, 12.1, 12.9):
+        watch.look(START + hour * HOUR)
+    assert site.incidents("silent") == []
+    site.read(13, "alive", rain=[0])
+    watch.look(START + 13 * HOUR)
+    assert [(incident.station, incident.onset) for incident in site.incidents("silent")] == [("dead", START)]
