@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections import Counter
+from contextlib import suppress
 
 import apprise
 
@@ -15,6 +17,8 @@ _TYPES = {
     "warning": apprise.NotifyType.WARNING,
     "critical": apprise.NotifyType.FAILURE,
 }
+_TRIES_IN_ORDER = 20
+"""After so many failures of one letter, the fault may be in the letter, and those behind it are tried too."""
 
 
 class Undelivered(Exception):
@@ -31,6 +35,7 @@ class Courier:
     def __init__(self, key: str, route: Route) -> None:
         logging.getLogger("apprise").setLevel(logging.CRITICAL + 1)
         self._key, self._failing_since = key, 0.0
+        self._failures: Counter[int] = Counter()
         self._apprise = apprise.Apprise(
             asset=apprise.AppriseAsset(app_id="Ruinwatch", app_desc="Ruinwatch", async_mode=False)
         )
@@ -38,6 +43,9 @@ class Courier:
             raise InputError(
                 f'notify "{key}": Apprise cannot use its url. Check the scheme and the parts that it needs.'
             )
+        if "overflow=" not in route.url.get_secret_value():
+            for service in self._apprise:  # a chat service refuses a message over its limit, however often it is sent
+                service.overflow_mode = apprise.OverflowMode.SPLIT
 
     def send(self, letter: Letter) -> None:
         kind = _TYPES[letter.severity]
@@ -49,9 +57,24 @@ class Courier:
         self._failing_since = 0.0
 
     def send_next(self, store: Store) -> bool:
-        """In order. A crash between the sending and the note of it is the one way to get a message twice."""
-        sql = "SELECT id, title, body, severity FROM letters WHERE route = ? AND sent ISNULL ORDER BY id LIMIT 1"
-        if waiting := store.execute(sql, self._key).fetchone():
-            self.send(Letter(*waiting[1:]))
-            store.execute("UPDATE letters SET sent = ? WHERE id = ?", time.time(), waiting[0])
-        return bool(waiting)
+        """In order, unless the oldest letter keeps failing. It is never given up, but it must not block the route."""
+        sql = "SELECT id FROM letters WHERE route = ? AND sent ISNULL ORDER BY id"
+        if not (waiting := [number for (number,) in store.execute(sql, self._key)]):
+            return False
+        oldest, *behind = waiting
+        try:
+            self._deliver(store, oldest)
+        except Undelivered:
+            if behind and self._failures[oldest] > _TRIES_IN_ORDER:
+                with suppress(Undelivered):
+                    self._deliver(store, min(behind, key=self._failures.__getitem__))
+                    return True
+            raise
+        return True
+
+    def _deliver(self, store: Store, number: int) -> None:
+        """A crash between the sending and the note of it is the one way to get a whole message twice."""
+        self._failures[number] += 1
+        self.send(Letter(*store.execute("SELECT title, body, severity FROM letters WHERE id = ?", number).fetchone()))
+        store.execute("UPDATE letters SET sent = ? WHERE id = ?", time.time(), number)
+        del self._failures[number]

@@ -3,11 +3,16 @@ import email.policy
 import http.server
 import json
 import threading
+from contextlib import suppress
 
 import pandas as pd
 import pytest
 from aiosmtpd.controller import Controller
 
+from alerts.notify.route import Route
+from ruinwatch.notify.delivery import Courier, Undelivered
+from ruinwatch.storage.folder import DataFolder
+from ruinwatch.storage.store import Store
 from tests.support.product import publish
 from tests.support.waiting import eventually, free_port
 from tests.support.weather import GALE, messages
@@ -43,12 +48,14 @@ def mail(stack):
 def webhook(stack):
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_POST(self):
-            server.inbox.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
+            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if is_taken := server.takes(message):
+                server.inbox.append(message)
+            self.send_response(200 if is_taken else 400)
             self.end_headers()
 
     server = stack.enter_context(http.server.HTTPServer(("127.0.0.1", 0), Handler))
-    server.inbox = []
+    server.inbox, server.takes = [], lambda message: True
     threading.Thread(target=server.serve_forever, daemon=True).start()
     stack.callback(server.shutdown)
     return server
@@ -111,6 +118,44 @@ def test_a_command_sends_a_test_message_and_a_replay_sends_nothing(product, gate
     assert [message["Subject"] for message in mail.inbox] == [webhook.inbox[0]["title"]] == ["Ruinwatch test message"]
     mail.stop()
     assert '"mailto" did not take' in product.run("notify-test", status=1).stdout
+
+
+@pytest.fixture
+def post(tmp_path, stack, webhook):
+    """Queues letters for the webhook, makes a number of tries, and gives the texts that have arrived."""
+    store = stack.enter_context(Store(DataFolder(tmp_path)))
+    courier = Courier("hook", Route(url=f"json://127.0.0.1:{webhook.server_port}"))
+
+    def post(*bodies, tries):
+        store.execute_many("INSERT INTO letters VALUES (NULL, 'hook', 'Frost', ?, 'warning', 0, NULL)", zip(bodies))
+        for _ in range(tries):
+            with suppress(Undelivered):
+                courier.send_next(store)
+        return [message["message"] for message in webhook.inbox]
+
+    return post
+
+
+def test_a_message_over_its_services_limit_arrives_in_parts(post, webhook):
+    webhook.takes = lambda message: len(message["message"]) <= 32_768  # what Apprise knows of a webhook
+    lines = [f"wall-{number}" for number in range(5000)]
+    parts = post("\n".join(lines), tries=1)
+    assert len(parts) == 2 and "".join("".join(parts).split()) == "".join(lines)
+
+
+def test_letters_that_the_server_always_refuses_are_kept_and_block_no_others(post, webhook):
+    webhook.takes = lambda message: "spam" not in message["message"]
+    assert post("spam", "more spam", "frost", "gale", tries=20) == []
+    assert post(tries=3) == ["frost", "gale"]
+    webhook.takes = lambda message: True
+    assert post(tries=3) == ["frost", "gale", "spam", "more spam"]
+
+
+def test_letters_keep_their_order_through_a_long_outage(post, webhook):
+    webhook.takes = lambda message: False
+    assert post("frost", "gale", "rain", tries=25) == []
+    webhook.takes = lambda message: True
+    assert post(tries=4) == ["frost", "gale", "rain"]
 
 
 def test_a_url_that_apprise_cannot_use_is_named_without_its_secret(product):
