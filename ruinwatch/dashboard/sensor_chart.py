@@ -38,7 +38,9 @@ def sensor_chart(
     if kind.is_rain and history.step > HOUR:
         near = []  # they are for an hour's rain
     chart = Chart(start, end, values + near, _COMPASS if kind.hourly == "circle" else ())
-    chart.limits = [(limit, voice.listed([voice.words.title(rule) for rule in limits[limit]])) for limit in near]
+    for limit in near:
+        titles = voice.listed([voice.words.title(rule) for rule in limits[limit]])
+        chart.limits.append((limit, f"{titles} {voice.number(limit)} {voice.words.unit(kind.name)}".strip()))
     _draw_history(chart, history)
     times = [step.time + HOUR / 2 for step in steps]
     chart.band("forecast", times, [step.p10 for step in steps], [step.p90 for step in steps], HOUR)

@@ -2,14 +2,21 @@ import html
 import re
 import signal
 import time
+from unittest.mock import Mock
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from ingest.times import iso
+from ruinwatch.dashboard.overview import timeline
+from ruinwatch.dashboard.voice import voice_of
 from ruinwatch.storage.folder import DataFolder
+from ruinwatch.storage.incidents import Spell
 from ruinwatch.storage.store import Store
 from tests.dashboard import ruin
 from tests.dashboard.ruin import FORMULA, PATH, SCRIPT, STATIONS
+from tests.support.site import Site
+from tests.support.station import START
 from tests.support.waiting import eventually
 
 
@@ -45,7 +52,7 @@ def test_a_sensor_shows_its_forecast_threshold_and_doubtful_values(web):
     page = sensor_page(web).text
     for kind in ("line measured", "band forecast", "dots interpolated", "line estimated", "dots flagged", "line limit"):
         assert f'class="{kind}"' in page.partition('class="legend"')[0]
-    assert "1 reading was set aside" in page and "Off on average by" in page
+    assert "1 reading was set aside" in page and "Off on average by" in page and ">Frost 0 °C<" in page
 
 
 def test_the_first_page_says_that_no_service_is_running(web):
@@ -104,6 +111,18 @@ def test_a_forecast_that_was_not_renewed_gives_no_all_clear(product):
     with ruin.dashboard(product) as web:
         page = web.get("/").text
     assert "no fresh forecast to look ahead with" in page and "Nothing is known beyond" in page
+
+
+def test_the_timeline_says_in_words_when_a_spell_runs_off_its_edge(tmp_path):
+    store, zone = Site(tmp_path).read(-2, air_temperature=[8, 9]).forecast(0, [9]).store, ZoneInfo("UTC")
+    hours = [("frost", -2, 3), ("frost", 20, 26), ("frost", 44, 48), ("damp", -2, 48)]
+    spells = [Spell("ruin", "wall", rule, "warning", START + a * 3600, START + b * 3600) for rule, a, b in hours]
+    line = timeline(store, "ruin", spells, zone, START)
+    page = voice_of("en").render(
+        "dashboard/timeline.html", line=line, timelines=[line], visit=Mock(zone=lambda _: zone)
+    )
+    said = ["until Wed 03:00", "Wed 20:00 – Thu 02:00", "from Thu 20:00", "throughout"]
+    assert re.findall("<time>(.*?)</time>", page) == said
 
 
 def test_an_ailing_station_is_linked_from_the_top_of_the_first_page(product):
