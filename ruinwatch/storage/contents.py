@@ -59,6 +59,13 @@ def stored_forecasts(store: Store, selection: Selection) -> Iterator[IssuedForec
         yield IssuedForecast(Series(site, station, sensor), quantity, issued, model, quantiles_from(quantiles))
 
 
+def forecast_span(store: Store, site: str) -> tuple[int | None, int | None]:
+    """When the site's first and newest forecasts were issued. It seeks both ends of each series, and reads no more."""
+    of_series = "FROM forecasts WHERE (site, station, sensor) = (s.site, s.station, s.sensor)"
+    ends = f"min((SELECT min(issued) {of_series})), max((SELECT max(issued) {of_series}))"
+    return store.execute(f"SELECT {ends} FROM series s WHERE site = ?", site).fetchone()
+
+
 def stored_alerts(store: Store, selection: Selection) -> Iterator[AlertRow]:
     condition, *parameters = selection.where("time")
     sql = f"SELECT {', '.join(AlertRow._fields)} FROM alerts WHERE {condition} ORDER BY time, site, station, rule, kind"
@@ -66,11 +73,12 @@ def stored_alerts(store: Store, selection: Selection) -> Iterator[AlertRow]:
 
 
 def everything(store: Store) -> Iterator[Outcome]:
-    """All results, as if they were new."""
+    """All results, as if they were new. Alerts go by station, because those of a silent one belong to no series."""
     for known in store.series():
         for start, end in periods([known], Selection()):
             found = (read(store.pages, known.series, start, end) for read in (stored_readings, shown_hours))
             changes = (Change(rows, rows[:0]) for rows in found)
             yield Outcome(changes=[SeriesChange(known.series, known.quantity, *changes)])
         yield Outcome(forecasts=list(stored_forecasts(store, Selection(*known.series))))
-        yield Outcome(alerts=list(stored_alerts(store, Selection(*known.series))))
+    for site, station in store.execute("SELECT DISTINCT site, station FROM alerts").fetchall():
+        yield Outcome(alerts=list(stored_alerts(store, Selection(site, station))))
