@@ -9,7 +9,7 @@ import numpy as np
 from alerts.check import LONGEST_MEMORY, Check, Signal, turns
 from alerts.log import SURENESS, Alert, AlertLog, Entry
 from ingest.readings import DAY, HOUR, Series
-from streaming.cleaner import Accepted
+from streaming.books import Accepted
 from streaming.pages import Pages
 from streaming.windows import Window
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ingest.readings import Floats, Times
-from streaming.cleaner import Accepted
+from streaming.books import Accepted
 
 _PARTS = 1e6
 ROUNDING = 1 / _PARTS

@@ -15,7 +15,8 @@ from ingest.files.origin import Origin
 from ingest.files.packing import File
 from ingest.readings import Readings, Series
 from ruinwatch.settings import read_toml, settings_from
-from streaming.cleaner import Cleaner, readings_book
+from streaming.books import readings_book
+from streaming.cleaner import Cleaner
 from streaming.pages import MemoryPages
 from streaming.records import Flag
 from streaming.settings import CleaningSettings

@@ -17,10 +17,8 @@ from ingest.quantities import QUANTITIES
 from ingest.readings import MINUTE, Batch, Message, Rejection, Series, checked_name
 from ingest.sites import UNDECLARED_SITE, Site
 from ingest.times import EARLIEST_MESSAGE, check_clock, possible_times
-from ingest.topics import Route, route, subscriptions
+from ingest.topics import Route, route
 from ingest.units import agreed_unit
-
-__all__ = ["AGE_UNKNOWN", "decode_messages", "subscriptions"]
 
 AGE_UNKNOWN = "retained, and it has no time, so its age is unknown"
 

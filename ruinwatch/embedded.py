@@ -1,5 +1,6 @@
 """The embedded runtime: the pipeline on SQLite. The service and `replay` both run on it."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -14,12 +15,14 @@ from ruinwatch.settings import Settings
 from ruinwatch.storage.store import KnownSeries, Store
 from streaming.windows import Window, newest_windows
 
+log = logging.getLogger(__name__)
+
 _WINDOWS_A_BATCH = 500
 
 
 class Embedded:
     def __init__(self, store: Store, settings: Settings, *, live: bool = False) -> None:
-        """Only a `live` runtime notifies."""
+        """Only a `live` runtime notifies, and logs alerts."""
         self.store = store
         self._dispatch = Dispatch(store, settings) if live else None
         self.outbox = Outbox(store, settings.influx)
@@ -35,6 +38,7 @@ class Embedded:
             outcome = self.keep(step(self.pipeline))
             if position is not None:
                 self.store.set_fact("journal_position", position)
+        self.announce(outcome)
         return outcome
 
     def keep(self, outcome: Outcome) -> Outcome:
@@ -45,16 +49,21 @@ class Embedded:
             self._dispatch.queue(fired, time.time())
         return outcome
 
-    def forecast(self, answerer: Answerer, due: Iterator[Window]) -> Iterator[tuple[int, Outcome]]:
-        """Yields how many series each batch answered, and its outcome.
+    def announce(self, outcome: Outcome) -> None:
+        """Logs a live outcome's alerts, once it is committed."""
+        for alert in outcome.alerts if self._dispatch else ():
+            log.info("Alert (%s, %s, %s): %s", alert.kind, alert.severity, alert.state, alert.message)
 
-        The models run outside any transaction, so they never hold up cleaning.
-        """
-        while batch := list(islice(due, _WINDOWS_A_BATCH)):
-            answers = answerer.answer(batch)
-            yield len(answers), self.commit(partial(Pipeline.issue, windows=batch, answers=answers))
+    def forecast(self, answerer: Answerer, windows: Sequence[Window]) -> Outcome:
+        """The models run outside any transaction, so they never hold up cleaning."""
+        return self.commit(partial(Pipeline.issue, windows=windows, answers=answerer.answer(windows)))
 
     def newest_windows(self, due: Sequence[KnownSeries]) -> Iterator[Window]:
         """For each series, the window that ends with its last closed hour."""
         for (site, station), closed in by_station({known.series: known.closed for known in due}).items():
             yield from newest_windows(self.store.pages, site, station, self.store.quantities(site, station), closed)
+
+
+def in_batches(windows: Iterator[Window]) -> Iterator[list[Window]]:
+    while batch := list(islice(windows, _WINDOWS_A_BATCH)):
+        yield batch

@@ -6,7 +6,7 @@ from ruinwatch.embedded import Embedded
 from ruinwatch.results import AlertRow, Outcome, SeriesChange
 from ruinwatch.storage.contents import Selection, periods, stored_alerts
 from ruinwatch.storage.store import KnownSeries, Store
-from streaming.cleaner import hours_book, readings_book
+from streaming.books import hours_book, readings_book
 from streaming.pages import MemoryPages, Pages, Title
 
 _BY_THE_CLOCK = "silent"

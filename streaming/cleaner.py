@@ -13,15 +13,13 @@ import numpy as np
 
 from ingest.readings import DAY, Readings, Series, Times
 from ingest.sites import UNDECLARED_SITE, Site
-from streaming.books import LOOK_BACK, Accepted, accepted_between, hours_book, readings_book
+from streaming.books import LOOK_BACK
 from streaming.draft import Draft, Revision
 from streaming.pages import Pages
 from streaming.progress import Progress, load_progress, save_progress
 from streaming.records import MAX_GAP
 from streaming.settings import CleaningSettings
 from streaming.stages.stuck import stuck
-
-__all__ = ["LOOK_BACK", "Accepted", "Cleaned", "Cleaner", "Revision", "accepted_between", "hours_book", "readings_book"]
 
 _REACH = 5 * DAY
 """How far ahead one reading can matter: a day of fences, then a stuck run, a rain counter's step and a filled gap."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ingest.readings import HOUR, Series
-from streaming.cleaner import hours_book
+from streaming.books import hours_book
 from streaming.pages import Book, Change, Pages, Title
 from streaming.records import HOURLY, Quality, Rows, in_order
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ingest.readings import HOUR, Series
-from streaming.cleaner import Cleaned, hours_book
+from streaming.books import hours_book
+from streaming.cleaner import Cleaned
 from streaming.pages import Pages
 from streaming.records import Quality
 from streaming.stages.interpolate import LONGEST_FILL

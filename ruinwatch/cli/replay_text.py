@@ -18,7 +18,7 @@ from ruinwatch.settings import Settings
 from ruinwatch.storage.contents import Selection, periods, stored_alerts
 from ruinwatch.storage.folder import DataFolder
 from ruinwatch.storage.store import Store
-from streaming.cleaner import hours_book, readings_book
+from streaming.books import hours_book, readings_book
 from streaming.records import FLAG_NAMES, QUALITY_NAMES
 
 _MOST_NAMED = 50

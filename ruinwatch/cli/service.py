@@ -18,7 +18,7 @@ def demo(
     data_dir: Annotated[Path | None, Option(metavar="DIR", help="Data folder. Default: ruinwatch-demo.")] = None,
 ) -> None:
     """Run the whole product on a simulated desert site."""
-    from ruinwatch.cli.status_text import print_demo
+    from ruinwatch.cli.demo_text import print_demo
     from ruinwatch.demo.run import demo_settings, demo_site
     from ruinwatch.settings import load_settings
 

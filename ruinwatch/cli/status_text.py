@@ -1,18 +1,9 @@
-"""The status, and the summary of the demo, for people to read."""
+"""The status, for people to read."""
 
-import shlex
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from ruinwatch.cli.models_text import print_training
 from ruinwatch.cli.text import counted, print_lines, print_table
-from ruinwatch.forecasts.training import TrainingResult
-from ruinwatch.settings import Settings
-from ruinwatch.status import read_status
-from ruinwatch.storage.contents import Selection, stored_alerts
-from ruinwatch.storage.folder import DataFolder
-from ruinwatch.storage.store import Store
 
 
 def print_status(status: Mapping[str, Any]) -> None:
@@ -55,17 +46,6 @@ def print_status(status: Mapping[str, Any]) -> None:
             print(
                 f"  {alert['rule']} at {alert['station']} ({alert['state']}, {alert['severity']}): {alert['message']}"
             )
-
-
-def print_demo(settings: Settings, trained: list[TrainingResult]) -> None:
-    print("\nAll of this data is simulated. Its errors say nothing about accuracy on a real site.\n")
-    print_training(trained)
-    print()
-    print_status(read_status(settings))
-    with Store(DataFolder(settings.data_dir)) as store:
-        fired = Counter(f"{a.rule} {a.kind}" for a in stored_alerts(store, Selection()) if a.state == "firing")
-    print(f"\nAlerts raised: {counted(fired)}")
-    print(f"To see them: ruinwatch export alerts --data-dir {shlex.quote(str(settings.data_dir))}", flush=True)
 
 
 def _forecast(series: Mapping[str, Any]) -> str:

@@ -12,7 +12,7 @@ from ingest.readings import DAY, HOUR
 from ruinwatch.dashboard.history import Time
 from ruinwatch.settings import Settings
 from ruinwatch.storage.store import KnownSeries, Store
-from streaming.cleaner import hours_book
+from streaming.books import hours_book
 from streaming.records import Quality
 
 Health = Literal["working", "faulty", "silent", "unheard"]

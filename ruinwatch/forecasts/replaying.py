@@ -8,7 +8,7 @@ from itertools import groupby
 from ingest.errors import InputError
 from ingest.readings import HOUR, Series
 from ingest.setting_types import read_duration
-from ruinwatch.embedded import Embedded
+from ruinwatch.embedded import Embedded, in_batches
 from ruinwatch.forecasts.answering import Answerer
 from ruinwatch.forecasts.records import read_record, write_record
 from ruinwatch.forecasts.training import TrainingResult, train_models
@@ -47,10 +47,10 @@ class ReplayForecasts:
         total = sum(map(len, issues.values()))
         with show("Forecasting") as advance, _fresh_records(runtime.store, issues):
             done = 0
-            for answered, outcome in runtime.forecast(self._answerer, _windows(runtime.store, issues)):
-                self.issued.update(forecast.model for forecast in outcome.forecasts)
-                done += answered
-                advance(min(done / total, 1))
+            for batch in in_batches(_windows(runtime.store, issues)):
+                self.issued.update(forecast.model for forecast in runtime.forecast(self._answerer, batch).forecasts)
+                done += sum(len(window.due) for window in batch)
+                advance(done / total)
         with runtime.store.transaction():
             runtime.store.mark_forecast(k for k in known if k.closed in issues[k.series])
 

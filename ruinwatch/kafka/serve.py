@@ -11,9 +11,8 @@ from ruinwatch.kafka.cluster import Cluster
 from ruinwatch.kafka.reader import Incoming, Reader
 from ruinwatch.kafka.sender import Sender
 from ruinwatch.results import Outcome
-from ruinwatch.service.steps import announce
 from ruinwatch.storage.journal import Journal
-from streaming.cleaner import hours_book, readings_book
+from streaming.books import hours_book, readings_book
 
 _RECORDS_A_BATCH = 500
 
@@ -57,7 +56,7 @@ class ServeRole:
                 store.set_fact("journal_position", self._journal.count())
             store.set_places({(record.topic, record.partition): record.offset + 1 for record in records})
         for outcome in outcomes:
-            announce(outcome)
+            self._runtime.announce(outcome)
 
     def _outcome(self, found: Outcome | wire.Answered | wire.Received | wire.Health | Rejection) -> Outcome:
         store = self._runtime.store

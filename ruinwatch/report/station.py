@@ -10,7 +10,7 @@ from ingest.readings import DAY, HOUR, Floats, Times
 from ruinwatch.dashboard.history import flagged_readings
 from ruinwatch.report import weathering
 from ruinwatch.storage.store import KnownSeries, Store
-from streaming.cleaner import hours_book
+from streaming.books import hours_book
 from streaming.estimates import shown_hours
 from streaming.records import Quality, Rows, between
 

@@ -8,10 +8,10 @@ from functools import partial
 from typing import Protocol
 
 from ingest.errors import InputError
-from ingest.messages import subscriptions
 from ingest.mqtt.intake import Intake
 from ingest.mqtt.subscriber import Subscriber
 from ingest.readings import HOUR
+from ingest.topics import subscriptions
 from ruinwatch.embedded import Embedded
 from ruinwatch.forecasts.care import Care
 from ruinwatch.notify.dispatch import Dispatch

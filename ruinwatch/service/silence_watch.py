@@ -5,7 +5,6 @@ from ingest.readings import DAY, HOUR, Series
 from ruinwatch.embedded import Embedded
 from ruinwatch.pipeline import Pipeline
 from ruinwatch.results import Outcome
-from ruinwatch.service.steps import announce
 from ruinwatch.settings import Settings
 from ruinwatch.storage.incidents import IS_OPEN
 
@@ -58,4 +57,4 @@ class SilenceWatch:
             change = entry._replace(time=time, onset=firing.onset if firing and not entry.firing else entry.onset)
             return Outcome(alerts=list(map(pipeline.row, log.replace(time, time + 1, [change]))))
 
-        announce(self._runtime.commit(step))
+        self._runtime.commit(step)

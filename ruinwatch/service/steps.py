@@ -1,20 +1,17 @@
 """What the embedded service does over and over: clean the journal's new messages, and forecast closed hours."""
 
-import logging
 import time
 from collections.abc import Sequence
 
 from ingest.messages import decode_messages
 from ingest.readings import Message
 from ruinwatch.admission import admitted
-from ruinwatch.embedded import Embedded
+from ruinwatch.embedded import Embedded, in_batches
 from ruinwatch.forecasts.answering import Answerer
 from ruinwatch.isolation import isolating
 from ruinwatch.results import Outcome
 from ruinwatch.settings import Settings
 from ruinwatch.storage.journal import Journal
-
-log = logging.getLogger(__name__)
 
 _MESSAGES_A_BATCH = 100_000
 _SETTLE_EVERY = 10
@@ -35,13 +32,13 @@ class Cleaning:
         if caught_up and time.monotonic() - self._settled > _SETTLE_EVERY:
             self._settled, now = time.monotonic(), time.time()
             if quiet := self._runtime.store.quiet_stations(now):
-                announce(self._runtime.commit(lambda pipeline: pipeline.settle(quiet, now)))
+                self._runtime.commit(lambda pipeline: pipeline.settle(quiet, now))
         return bool(entries)
 
     def _clean(self, entries: Sequence[tuple[int, Message]]) -> None:
         batch = decode_messages([message for _, message in entries], self._settings.sites)
         store, position = self._runtime.store, entries[-1][0]
-        announce(self._runtime.commit(lambda pipeline: pipeline.clean(admitted(batch, store), time.time()), position))
+        self._runtime.commit(lambda pipeline: pipeline.clean(admitted(batch, store), time.time()), position)
 
     def _set_aside(self, entry: tuple[int, Message], reason: str) -> None:
         position, message = entry
@@ -59,13 +56,8 @@ class Forecasting:
         if self._answerer.refresh():
             store.execute("UPDATE series SET window_changes = window_changes + 1")
         if due := store.due_forecasts():
-            for _, outcome in self._runtime.forecast(self._answerer, self._runtime.newest_windows(due)):
-                announce(outcome)
+            for windows in in_batches(self._runtime.newest_windows(due)):
+                self._runtime.forecast(self._answerer, windows)
             with store.transaction():
                 store.mark_forecast(due)
         return False
-
-
-def announce(outcome: Outcome) -> None:
-    for alert in outcome.alerts:
-        log.info("Alert (%s, %s, %s): %s", alert.kind, alert.severity, alert.state, alert.message)

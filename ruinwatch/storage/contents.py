@@ -7,7 +7,7 @@ from typing import Any
 from ingest.readings import DAY, HOUR, Series
 from ruinwatch.results import AlertRow, IssuedForecast, Outcome, SeriesChange, quantiles_from
 from ruinwatch.storage.store import KnownSeries, Store
-from streaming.cleaner import readings_book
+from streaming.books import readings_book
 from streaming.estimates import shown_hours
 from streaming.pages import Change, Pages
 from streaming.records import Rows

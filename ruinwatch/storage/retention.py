@@ -10,9 +10,8 @@ from ingest.setting_types import Duration, Section
 from ruinwatch.storage.incidents import IS_OPEN
 from ruinwatch.storage.journal import Journal
 from ruinwatch.storage.store import Store
-from streaming.cleaner import LOOK_BACK
+from streaming.books import SURROUNDINGS
 
-_SURROUNDINGS = LOOK_BACK + DAY
 _SILENCES_KEPT = 366 * DAY
 """After their end. They have no index, and each page and each round of the dispatcher reads them all."""
 _MESSAGES_AT_ONCE = 50_000
@@ -38,7 +37,7 @@ def apply_retention(store: Store, journal: Journal, retention: Retention, now: f
         store.execute_many(pages, [((now - retention.hours) // DAY, kind) for kind in ("hours", "estimates")])
     if retention.readings and store.value("SELECT 1 FROM series WHERE first < ?", first := now - retention.readings):
         store.set_fact("readings_from", max(first, store.fact("readings_from") or first))
-        store.execute(pages, (first - _SURROUNDINGS) // DAY, "readings")
+        store.execute(pages, (first - SURROUNDINGS) // DAY, "readings")
         _forget_messages(journal, first, store.fact("journal_position") or 0, now)
 
 

@@ -10,7 +10,7 @@ from alerts.hazards.humidity import dew_point
 from alerts.hazards.settings import Hazards
 from alerts.rolling import rolling_extreme, rolling_sum
 from ingest.readings import Readings
-from streaming.cleaner import Accepted
+from streaming.books import Accepted
 from tests.support.station import START, Station
 
 

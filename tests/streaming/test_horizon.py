@@ -12,7 +12,7 @@ from ruinwatch.kafka.cluster import Cluster
 from ruinwatch.pipeline import Pipeline
 from ruinwatch.results import Outcome
 from ruinwatch.settings import settings_from
-from streaming.cleaner import hours_book, readings_book
+from streaming.books import hours_book, readings_book
 from streaming.pages import MemoryPages
 from streaming.table_pages import TablePages
 from streaming.windows import Window, newest_windows

@@ -6,7 +6,8 @@ import numpy as np
 
 from alerts.observed import observed_alerts
 from ingest.readings import Readings, Series
-from streaming.cleaner import Cleaner, hours_book, readings_book
+from streaming.books import hours_book, readings_book
+from streaming.cleaner import Cleaner
 from streaming.pages import MemoryPages
 from streaming.records import FLAG_NAMES
 from streaming.settings import CleaningSettings

@@ -1,0 +1,25 @@
+"""The summary of the demo."""
+
+import shlex
+from collections import Counter
+
+from ruinwatch.cli.models_text import print_training
+from ruinwatch.cli.status_text import print_status
+from ruinwatch.cli.text import counted
+from ruinwatch.forecasts.training import TrainingResult
+from ruinwatch.settings import Settings
+from ruinwatch.status import read_status
+from ruinwatch.storage.contents import Selection, stored_alerts
+from ruinwatch.storage.folder import DataFolder
+from ruinwatch.storage.store import Store
+
+
+def print_demo(settings: Settings, trained: list[TrainingResult]) -> None:
+    print("\nAll of this data is simulated. Its errors say nothing about accuracy on a real site.\n")
+    print_training(trained)
+    print()
+    print_status(read_status(settings))
+    with Store(DataFolder(settings.data_dir)) as store:
+        fired = Counter(f"{a.rule} {a.kind}" for a in stored_alerts(store, Selection()) if a.state == "firing")
+    print(f"\nAlerts raised: {counted(fired)}")
+    print(f"To see them: ruinwatch export alerts --data-dir {shlex.quote(str(settings.data_dir))}", flush=True)
