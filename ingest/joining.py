@@ -21,12 +21,17 @@ def joined_readings(parts: Iterable[Mapping[Key, Readings]]) -> dict[Key, Readin
         for key, readings in part.items():
             if len(readings.times):
                 found[key].append(readings)
-    return {
-        key: its[-1]._replace(
-            times=np.concatenate([some.times for some in its]), values=np.concatenate([some.values for some in its])
-        )
-        for key, its in found.items()
-    }
+    return {key: _one_after_another(its) for key, its in found.items()}
+
+
+def _one_after_another(parts: list[Readings]) -> Readings:
+    if len(parts) == 1:
+        return parts[0]
+    quantity, _, _, at_end = parts[-1]
+    if not isinstance(at_end, bool) or any(part.stamped_at_end is not at_end for part in parts):
+        at_end = np.concatenate([part.each_at_end for part in parts])
+    times, values = np.concatenate([part.times for part in parts]), np.concatenate([part.values for part in parts])
+    return Readings(quantity, times, values, at_end)
 
 
 def worthwhile(batches: Iterable[Batch]) -> Iterator[Batch]:
@@ -36,43 +41,30 @@ def worthwhile(batches: Iterable[Batch]) -> Iterator[Batch]:
     >>> [batch.rows for batch in worthwhile([thin] * 4)]
     [240, 80]
     """
-    held = _Held()
+    held: list[Batch] = []
+    series: set[Series] = set()
+    readings = rejected = 0
     try:
         for batch in batches:
-            if not held.takes(batch):
-                yield held.joined()
-                held = _Held()
-            held.add(batch)
+            held.append(batch)
+            series.update(batch.readings)
+            readings += sum(len(found.times) for found in batch.readings.values())
+            rejected += len(batch.rejected)
+            if readings >= _READINGS_A_SERIES * len(series) or rejected >= _MOST_REJECTED:
+                yield _joined(held)
+                held, series, readings, rejected = [], set(), 0, 0
     except InputError:
-        yield held.joined()
+        yield _joined(held)
         raise
-    yield held.joined()
+    if held:
+        yield _joined(held)
 
 
-class _Held:
-    def __init__(self) -> None:
-        self._batches: list[Batch] = []
-        self._stamped_at_end: dict[Series, bool] = {}
-        self._readings = self._rejected = 0
-
-    def takes(self, batch: Batch) -> bool:
-        """Not once it has enough, nor a series that is now stamped otherwise, which one batch cannot hold."""
-        stamps = self._stamped_at_end
-        if self._readings > _READINGS_A_SERIES * len(stamps) or self._rejected > _MOST_REJECTED:
-            return False
-        return all(stamps.get(key, new.stamped_at_end) == new.stamped_at_end for key, new in batch.readings.items())
-
-    def add(self, batch: Batch) -> None:
-        self._batches.append(batch)
-        self._stamped_at_end |= {series: readings.stamped_at_end for series, readings in batch.readings.items()}
-        self._readings += sum(len(readings.times) for readings in batch.readings.values())
-        self._rejected += len(batch.rejected)
-
-    def joined(self) -> Batch:
-        return Batch(
-            joined_readings(batch.readings for batch in self._batches),
-            [rejection for batch in self._batches for rejection in batch.rejected],
-            sum((batch.undeclared for batch in self._batches), Counter()),
-            sum(batch.rows for batch in self._batches),
-            [note for batch in self._batches for note in batch.notes],
-        )
+def _joined(batches: list[Batch]) -> Batch:
+    return Batch(
+        joined_readings(batch.readings for batch in batches),
+        [rejection for batch in batches for rejection in batch.rejected],
+        sum((batch.undeclared for batch in batches), Counter()),
+        sum(batch.rows for batch in batches),
+        [note for batch in batches for note in batch.notes],
+    )

@@ -2,18 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
 from ingest.errors import Unreadable
+from ingest.gathering import StationColumns
 from ingest.limits import LARGEST_MESSAGE, MOST_FIELDS
-from ingest.numbers import MISSING_CODES, are_plain, read_number
+from ingest.numbers import MISSING_CODES, read_number
 from ingest.payloads import campbell, chirpstack, line_protocol, native, nested_json, senml, thingsboard, ttn, value
 from ingest.payloads.record import Record
-from ingest.quantities import QUANTITIES
 from ingest.readings import MINUTE, Batch, Message, Rejection, Series, checked_name
 from ingest.sites import UNDECLARED_SITE, Site
 from ingest.times import EARLIEST_MESSAGE, check_clock, possible_times
@@ -49,59 +46,12 @@ def decode_messages(messages: Iterable[Message], sites: Mapping[str, Site]) -> B
     return decoder.finish()
 
 
-class _Found:
-    """The readings of one series so far, as they were written."""
-
-    __slots__ = ("at_end", "times", "units", "values")
-
-    def __init__(self, at_end: bool) -> None:
-        self.times: list[int] = []
-        self.values: list[float] = []
-        self.units: dict[str | None, list[int]] = {}
-        """The positions of the values that came with a unit of their own."""
-        self.at_end = at_end
-
-
-class _Station:
-    """The readings of one station so far.
-
-    Most records repeat the fields of the one before, with plain numbers. Those need no look at each field, so they
-    are kept as rows, and sorted into their series all at once.
-    """
-
-    def __init__(self) -> None:
-        self._sensors: dict[str, _Found] = {}
-        self._names: tuple[str, ...] = ()
-        self._times: list[int] = []
-        self._rows: list[float] = []
-
-    def add_row(self, time: int, fields: dict[str, Any]) -> bool:
-        """Says whether the fields are such a row."""
-        if tuple(fields) != self._names or not are_plain(fields.values()):
-            return False
-        self._times.append(time)
-        self._rows += fields.values()
-        return True
-
-    def expect(self, names: Collection[str]) -> None:
-        sensors = self.sensors()
-        self._names = tuple(names) if all(name in sensors for name in names) else ()
-
-    def sensors(self) -> dict[str, _Found]:
-        if self._times:
-            for at, name in enumerate(self._names):
-                self._sensors[name].times += self._times
-                self._sensors[name].values += self._rows[at :: len(self._names)]
-            self._times, self._rows = [], []
-        return self._sensors
-
-
 class _Decoder:
     def __init__(self, sites: Mapping[str, Site]) -> None:
         self._sites = sites
         self._batch = Batch()
         self._routes: dict[str, Route] = {}
-        self._stations: dict[tuple[str, str], _Station] = defaultdict(_Station)
+        self._stations: dict[tuple[str, str], StationColumns] = defaultdict(StationColumns)
         self._reasons: list[str] = []
 
     def add(self, message: Message) -> None:
@@ -117,14 +67,8 @@ class _Decoder:
             self._reject(message)
 
     def finish(self) -> Batch:
-        for (site, station), gathered in self._stations.items():
-            settings = self._sites.get(site, UNDECLARED_SITE)
-            for name, found in gathered.sensors().items():
-                sensor, given = settings.fields[name], np.array(found.values, float)
-                values = QUANTITIES[sensor.quantity].stored(given, sensor.unit).copy()
-                for unit, positions in found.units.items():
-                    values[positions] = QUANTITIES[sensor.quantity].stored(given[positions], unit)
-                readings = settings.readings(station, name, np.array(found.times, np.int64), values, found.at_end)
+        for (site, station), columns in self._stations.items():
+            for name, readings in columns.readings(self._sites.get(site, UNDECLARED_SITE), station).items():
                 self._batch.readings[Series(site, station, name)] = readings
         return self._batch
 
@@ -136,16 +80,17 @@ class _Decoder:
                 if isinstance(record, Unreadable):
                     raise record
                 station = way.station or "main" if record.station is None else checked_name("station", record.station)
-                time, gathered = _time(message, record, way, previous), self._stations[way.site, station]
-                if record.units or not gathered.add_row(time, record.fields):
-                    self._add_fields(record, way, gathered.sensors(), time)
-                    gathered.expect(record.fields)
+                time, columns = _time(message, record, way, previous), self._stations[way.site, station]
+                at_end = way.source.stamps == "end" if way.source else record.at_end
+                if record.units or not columns.add_row(time, record.fields, at_end):
+                    self._add_fields(record, way, columns, time, at_end)
+                    columns.expect(record.fields, at_end)
             except Unreadable as fault:
                 self._reasons.append(str(fault))
             if len(self._reasons) > earlier and len(records) > 1:
                 self._reasons[earlier:] = [f"item {number}: {reason}" for reason in self._reasons[earlier:]]
 
-    def _add_fields(self, record: Record, way: Route, sensors: dict[str, _Found], time: int) -> None:
+    def _add_fields(self, record: Record, way: Route, columns: StationColumns, time: int, at_end: bool) -> None:
         known, units = way.settings.fields, record.units
         for name, number in record.fields.items():
             try:
@@ -163,14 +108,11 @@ class _Decoder:
             except Unreadable as fault:
                 self._reasons.append(f"{name}: {fault}" if name in known else str(fault))
                 continue
-            if (found := sensors.get(name)) is None:
-                found = sensors[name] = _Found(way.source.stamps == "end" if way.source else record.at_end)
+            columns.add(name, time, number, at_end)
             if stated:
-                found.units.setdefault(unit, []).append(len(found.values))
+                columns.state_unit(name, unit)
                 if complaint:
                     self._reasons.append(f"{name}: {complaint}")
-            found.times.append(time)
-            found.values.append(number)
 
     def _reject(self, message: Message) -> None:
         payload = message.payload[: 4 * _LONGEST_QUOTE].decode(errors="backslashreplace")[:_LONGEST_QUOTE]

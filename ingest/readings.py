@@ -46,8 +46,16 @@ class Readings(NamedTuple):
     quantity: str
     times: Times
     values: Floats
-    stamped_at_end: bool = False
-    """Whether each time marks the end of the period measured."""
+    stamped_at_end: bool | Mask = False
+    """Whether a time marks the end of the period measured: of them all, or of each where they differ."""
+
+    @property
+    def each_at_end(self) -> Mask:
+        return np.broadcast_to(self.stamped_at_end, len(self.times))
+
+    def only(self, wanted: Mask) -> "Readings":
+        at_end = self.stamped_at_end if isinstance(self.stamped_at_end, bool) else self.stamped_at_end[wanted]
+        return Readings(self.quantity, self.times[wanted], self.values[wanted], at_end)
 
 
 class Rejection(NamedTuple):

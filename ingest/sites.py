@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 
 from ingest.errors import Unreadable, quoted
 from ingest.quantities import QUANTITIES
-from ingest.readings import Floats, Readings, Times
+from ingest.readings import Floats, Mask, Readings, Times
 from ingest.setting_types import Name, Section
 from ingest.sources import Source, Stamps
 from ingest.times import Timezone, possible_times
@@ -153,7 +153,7 @@ class Site(Section):
             if work.station in (None, station) and work.sensor in (None, sensor)
         ]
 
-    def readings(self, station: str, sensor: str, times: Times, values: Floats, at_end: bool) -> Readings:
+    def readings(self, station: str, sensor: str, times: Times, values: Floats, at_end: bool | Mask) -> Readings:
         """Corrects values that are in the stored unit.
 
         A fault code stays as it is, so that no offset can make it look real. So does a rain counter, which would

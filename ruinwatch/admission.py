@@ -1,6 +1,7 @@
-"""Decides which decoded readings the store has room for. The others become rejections."""
+"""Decides which decoded readings there is room for. The others become rejections."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 
 from ingest.errors import quoted
@@ -12,17 +13,21 @@ from streaming.horizon import within
 
 
 def admitted(batch: Batch, store: Store) -> Batch:
-    return _within_series_limit(_within_retention(batch, store), store)
+    def count(site: str) -> int:
+        return int(store.value("SELECT count(*) FROM series WHERE site = ?", site))
+
+    def is_known(series: Series) -> bool:
+        return bool(store.value("SELECT 1 FROM series WHERE (site, station, sensor) = (?, ?, ?)", *series))
+
+    return within_series_limit(_within_retention(batch, store), count, is_known)
 
 
-def _within_series_limit(batch: Batch, store: Store) -> Batch:
-    """Keeps a gateway that invents station names from filling the store."""
+def within_series_limit(batch: Batch, count: Callable[[str], int], is_known: Callable[[Series], bool]) -> Batch:
+    """Keeps a gateway that invents station names from filling the disk or memory. `count` is of a site's series."""
     refused: dict[Series, Readings] = {}
     for site, arriving in Counter(series.site for series in batch.readings).items():
-        room = MOST_SERIES - store.value("SELECT count(*) FROM series WHERE site = ?", site)
-        if arriving > room:
-            known = set(store.execute("SELECT site, station, sensor FROM series WHERE site = ?", site))
-            new = [series for series in batch.readings if series.site == site and series not in known]
+        if arriving > (room := MOST_SERIES - count(site)):
+            new = [series for series in batch.readings if series.site == site and not is_known(series)]
             refused |= {series: batch.readings[series] for series in new[max(room, 0) :]}
     if not refused:
         return batch

@@ -114,7 +114,7 @@ def _native(file: Input, tally: Tally, packed: bool) -> Iterator[Message]:
             if readings.times.min() < EARLIEST_MESSAGE:
                 batch.notes.append(f"{file.name}: the service rejects times before 2001. Replay those without --to.")
         tally.add(batch)
-        stamps = {"stamps": "end"} if any(found.stamped_at_end for found in batch.readings.values()) else {}
+        stamps = {"stamps": "end"} if any(found.each_at_end.any() for found in batch.readings.values()) else {}
         waiting: dict[str, list[dict[str, object]]] = defaultdict(list)
         for (topic, moment), row in sorted(rows.items(), key=lambda entry: entry[0][1]):
             waiting[topic].append({"time": moment, **stamps, **row})

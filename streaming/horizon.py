@@ -14,7 +14,7 @@ from streaming.windows import WINDOW_HOURS
 
 def within(readings: Readings, horizon: float) -> Readings:
     recent = readings.times >= horizon
-    return readings if recent.all() else readings._replace(times=readings.times[recent], values=readings.values[recent])
+    return readings if recent.all() else readings.only(recent)
 
 
 def join_in_time(events: Sequence[Mapping[str, Readings]], newest: float, late: int) -> tuple[dict[str, Readings], int]:

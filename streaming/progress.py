@@ -49,7 +49,8 @@ class Progress:
             self.interval = newest - max(self.newest, times.item(earlier - 1) if earlier else self.newest)
             self.newest = newest
         if newest == self.newest:
-            self.at_end = readings.stamped_at_end
+            stamps = readings.stamped_at_end
+            self.at_end = stamps if isinstance(stamps, bool) else bool(stamps[readings.times.argmax()])
         self.closed = max(self.closed, newest // HOUR * HOUR)
         self.waiting = [time for time in self.waiting if newest - time <= MAX_GAP][-_MOST_WAITING:]
         self.settle_at = float(now) + min(max(2.5 * self.interval, 15 * MINUTE), 3 * HOUR)

@@ -1,6 +1,7 @@
 """The pages of one Kafka partition, as they are kept in a Faust table."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable
 
 from ingest.errors import InputError
@@ -56,6 +57,8 @@ class TablePages(MemoryPages):
         super().__init__()
         self.titles: dict[tuple[str, str], set[Title]] = {}
         """The books of each site and station."""
+        self.series_count: Counter[str] = Counter()
+        """Of each site."""
         self._before: list[tuple[Title, int, bytes | None]] = []
 
     def load(self, title: Title, day: int, page: bytes | None) -> None:
@@ -69,6 +72,7 @@ class TablePages(MemoryPages):
     def _put(self, title: Title, pages: list[tuple[int, bytes | None]]) -> None:
         if title not in self.books:
             self.titles.setdefault(title[:2], set()).add(title)
+            self.series_count[title.site] += title.kind == "readings"
         super().write(title, pages)
 
     def mark(self) -> int:

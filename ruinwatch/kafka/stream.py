@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from ingest.readings import Batch, Rejection, Series
+from ruinwatch.admission import within_series_limit
 from ruinwatch.isolation import isolating
 from ruinwatch.kafka import wire
 from ruinwatch.kafka.cluster import Cluster
@@ -78,13 +79,16 @@ class StreamWork:
         self, pages: TablePages, site: str, station: str, events: list[wire.StationReadings]
     ) -> tuple[Batch, int]:
         """Joins a station's events into one batch, and counts the readings that are older than the state."""
-        newest = max((progress.newest for progress in load_progress(pages, site, station).values()), default=-math.inf)
+        known = load_progress(pages, site, station)
+        newest = max((progress.newest for progress in known.values()), default=-math.inf)
         joined, too_late = join_in_time([event.sensors for event in events], newest, self._settings.kafka.late)
-        return Batch({Series(site, station, sensor): readings for sensor, readings in joined.items()}), too_late
+        batch = Batch({Series(site, station, sensor): readings for sensor, readings in joined.items()})
+        return within_series_limit(batch, pages.series_count.__getitem__, lambda s: s.sensor in known), too_late
 
     def _output(self, pages: TablePages, site: str, station: str, outcome: Outcome) -> list[Record]:
         key = wire.station_key(site, station)
         records = [Record(self._topics.results, key, wire.encode_outcome(outcome))]
+        records += map(self._sender.dead_letter, outcome.rejected)
         if progress := by_station(outcome.progress).get((site, station)):
             quantities = {sensor: progress[sensor].quantity for sensor in sorted(progress)}
             closed = {series.sensor: progress[series.sensor].closed for series in sorted(outcome.moved_windows)}

@@ -62,13 +62,16 @@ def station_key(site: str, station: str) -> bytes:
 
 
 def encode_readings(site: str, station: str, sensors: Mapping[str, Readings]) -> bytes:
-    about = [(sensor, r.quantity, r.stamped_at_end) for sensor, r in sensors.items()]
+    about = [(sensor, r.quantity, np.asarray(r.stamped_at_end).tolist()) for sensor, r in sensors.items()]
     arrays = (a for r in sensors.values() for a in (r.times.astype("<i8"), r.values.astype("<f8")))
     return _pack(["readings", site, station, about], (array.tobytes() for array in arrays))
 
 
 def _readings(take: Callable[[Any], Any], site: str, station: str, about: list[Any]) -> StationReadings:
-    sensors = {sensor: Readings(quantity, take("<i8"), take("<f8"), at_end) for sensor, quantity, at_end in about}
+    sensors = {
+        sensor: Readings(quantity, take("<i8"), take("<f8"), ends if isinstance(ends, bool) else np.array(ends, bool))
+        for sensor, quantity, ends in about
+    }
     return StationReadings(site, station, sensors)
 
 

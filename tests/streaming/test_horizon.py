@@ -1,14 +1,17 @@
 """A stream worker's work on its bounded pages, without Kafka."""
 
 import copy
+import json
 import time
 
 import numpy as np
 import pytest
 
-from ingest.readings import DAY, HOUR, Batch, Readings, Series
+from ingest.messages import decode_messages
+from ingest.readings import DAY, HOUR, Batch, Message, Readings, Rejection, Series
 from ruinwatch.kafka import stream, wire
 from ruinwatch.kafka.cluster import Cluster
+from ruinwatch.kafka.sender import Record
 from ruinwatch.pipeline import Pipeline
 from ruinwatch.results import Outcome
 from ruinwatch.settings import settings_from
@@ -31,12 +34,18 @@ class Downstream:
 
     def __init__(self):
         self.pages, self.alerts, self.too_late, self.window, self.settles = MemoryPages(), {}, 0, None, []
+        self.rejected = []
+
+    def dead_letter(self, rejection):
+        return Record("dead-letters", b"", wire.encode_rejection(rejection))
 
     def send(self, records):
         for record in records:
-            found = wire.decode(record.value, Outcome, Window, wire.Settle)
+            found = wire.decode(record.value, Outcome, Window, wire.Settle, Rejection)
             if isinstance(found, Outcome):
                 self.keep(found)
+            elif isinstance(found, Rejection):
+                self.rejected.append(found)
             elif isinstance(found, Window):
                 self.window = found
             else:
@@ -140,3 +149,28 @@ def test_a_quiet_station_has_its_last_hour_closed_once(worker, monkeypatch):
     work.process(pages, downstream.settles)
     work.idle(pages)
     assert (len(downstream.settles), len(hours.read(*ALWAYS))) == (1, 24)
+
+
+def test_a_gateway_that_invents_stations_cannot_fill_a_worker(worker, monkeypatch):
+    monkeypatch.setattr("ruinwatch.admission.MOST_SERIES", 2)
+    work, pages, downstream = worker()
+    for step, station in enumerate(["wall", "gate", "x1", "x2", "wall"]):
+        rain = Readings("rain", np.array([START + step]), np.array([0.2]))
+        work.process(pages, [("", wire.encode_readings("ruin", station, {"rain": rain}))])
+    assert set(pages.titles) == {("ruin", "wall"), ("ruin", "gate")}
+    assert [rejection.source for rejection in downstream.rejected] == ["ruin/x1/rain", "ruin/x2/rain"]
+    assert len(readings_book(downstream.pages, Series("ruin", "wall", "rain")).read(*ALWAYS)) == 2
+
+
+@pytest.mark.parametrize("messages_a_record", [1, 2, 6])
+def test_a_gateway_that_changes_its_stamps_gets_the_same_hours_in_any_batches(worker, messages_a_record):
+    stamps = ["instant", "instant", "end", "end", "instant", "end"]
+    sent = [
+        Message(2e9, "ruinwatch/ruin/wall", json.dumps({"time": START + n * HOUR, "stamps": s, "rain": 2**n}).encode())
+        for n, s in enumerate(stamps)
+    ]
+    batches = [decode_messages(sent[at : at + messages_a_record], {}) for at in range(0, 6, messages_a_record)]
+    work, pages, downstream = worker()
+    work.process(pages, [event({"rain": readings}) for batch in batches for readings in batch.readings.values()])
+    hours = hours_book(downstream.pages, Series("ruin", "wall", "rain")).read(*ALWAYS)
+    assert dict(zip((hours["time"] - START) // HOUR, hours["value"], strict=True)) == {0: 1, 1: 2 + 4, 2: 8, 4: 16 + 32}
