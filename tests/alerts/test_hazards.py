@@ -1,3 +1,6 @@
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,3 +151,24 @@ def test_order_and_batch_size_change_no_hazard(seed, batch, shuffled):
     expected = alerts(cells, len(cells))
     assert len({alert.check.name for alert in expected.values()}) >= 6
     assert alerts([cells[i] for i in random.permutation(len(cells))] if shuffled else cells, batch) == expected
+
+
+@settings(max_examples=150)
+@given(seed=st.integers(0, 2**32))
+def test_no_quick_look_overlooks_a_hazard(seed):
+    random = np.random.default_rng(seed)
+    times = START + random.choice([600, 3600], 120).cumsum()
+    brinks = {
+        "air_temperature": [-1.1, -1, 2, 24, 24.1],
+        "relative_humidity": [75.2, 75.3, 75.3000004, 80],
+        "wind_speed": [7.9, 8, 8.0000004, 9],
+        "soil_moisture": [0.1, 0.15, 0.1499999999, 0.2],
+        "rain": [0, 0.2, 10],
+    }
+    found = {name: Accepted(times, random.choice(random.choice(near, 2), 120)) for name, near in brinks.items()}
+    station = SimpleNamespace(
+        quantities={name: name for name in found}, zone=ZoneInfo("UTC"), values=lambda sensor, lean=0: found[sensor]
+    )
+    for hazard in Hazards().enabled():
+        for sensor in hazard.leads(station.quantities):
+            assert hazard.may_trip(station, sensor) or not hazard.signal(station, sensor).trips.any(), hazard.name
