@@ -8,6 +8,7 @@ import hashlib
 import os
 import shutil
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,9 @@ from ruinwatch.storage.database import Database
 from ruinwatch.storage.folder import DataFolder
 
 _BYTES_A_READ = 32_000_000
+_ROWS_AN_INSERT = 100
+_LIVE = "(NULL, ?, ?, ?, ?, 0)"
+_INSERT = f"INSERT INTO messages VALUES {_LIVE}"
 _MIGRATIONS = [
     """
     CREATE TABLE identity (client_id TEXT NOT NULL);
@@ -59,8 +63,14 @@ class Journal(Database):
         return str(self.value("SELECT client_id FROM identity"))
 
     def append(self, messages: Sequence[Message]) -> None:
+        """Many rows go in one statement, because after each this thread must win Python's lock back from cleaning."""
         with self.transaction():
-            self.execute_many("INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, 0)", messages)
+            singly = len(messages) // _ROWS_AN_INSERT * _ROWS_AN_INSERT
+            self.execute_many(
+                _INSERT + f", {_LIVE}" * (_ROWS_AN_INSERT - 1),
+                (list(chain(*messages[at : at + _ROWS_AN_INSERT])) for at in range(0, singly, _ROWS_AN_INSERT)),
+            )
+            self.execute_many(_INSERT, messages[singly:])
 
     def after(self, position: int, limit: int) -> list[tuple[int, Message]]:
         """Live messages. Those of a replayed log are cleaned by the replay itself."""
