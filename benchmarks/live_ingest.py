@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.region import SENSORS, Rate, Sent, broker, flood, messages, timed
+from benchmarks.region import SENSORS, TURNS, Rate, Sent, beside, broker, flood, median, messages, timed
 from benchmarks.stream import PEERS
 from ruinwatch.storage.folder import DataFolder
 from ruinwatch.storage.store import Store
@@ -49,6 +49,6 @@ def paho(sent: Sent) -> Rate:
 if __name__ == "__main__":
     for stations in (10, 100):
         sent = messages(MESSAGES // stations, stations)
-        ours, plain = ruinwatch(sent), paho(sent)
-        print(f"{stations} stations\n  Ruinwatch {ours}\n  paho      {plain}")
-        print(f"  Ruinwatch has {ours.wall / plain.wall:.0%} of paho's rate, and {ours.cpu / plain.cpu:.0%} by CPU")
+        ours, plain = zip(*[(ruinwatch(sent), paho(sent)) for _ in range(TURNS)], strict=True)
+        print(f"{stations} stations\n  Ruinwatch {median(ours)}\n  paho      {median(plain)}")
+        print(f"  Ruinwatch has {beside(ours, plain)}")

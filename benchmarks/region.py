@@ -3,9 +3,10 @@
 import json
 import re
 import socket
+import statistics
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from tests.support.servers import DOCKER, Mosquitto
 
 START, EVERY = 1_714_521_600, 600
 STATIONS = 100
+TURNS = 5
+"""How often each side is timed. They take turns, because a shared machine's speed drifts."""
 SENSORS = {  # mean, daily swing, noise
     "air_temperature": (12, 8, 0.3),
     "surface_temperature": (15, 10, 0.4),
@@ -70,6 +73,17 @@ class Rate(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.wall:9,.0f} readings/s, {self.cpu:9,.0f} a CPU second"
+
+
+def median(rates: Sequence[Rate]) -> Rate:
+    return Rate(*map(statistics.median, zip(*rates, strict=True)))
+
+
+def beside(ours: Sequence[Rate], theirs: Sequence[Rate]) -> str:
+    """The median ratio of the turns, with the lowest and the highest."""
+    ratios = [Rate(a.wall / b.wall, a.cpu / b.cpu) for a, b in zip(ours, theirs, strict=True)]
+    wall, cpu = (f"{statistics.median(r):.2f} ({min(r):.2f} to {max(r):.2f})" for r in zip(*ratios, strict=True))
+    return f"{wall} times its rate, and {cpu} by CPU"
 
 
 def timed(pid: int, count: int, load: Callable[[], object], wait: Callable[[], object]) -> Rate:

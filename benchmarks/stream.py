@@ -8,6 +8,7 @@ PYTHON is an interpreter that has quixstreams, if this one has not.
 import json
 import subprocess
 import sys
+import time
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ from tempfile import TemporaryDirectory
 
 from confluent_kafka import Producer, TopicPartition
 
-from benchmarks.region import SENSORS, STATIONS, Rate, Sent, broker, flood, messages, timed
+from benchmarks.region import SENSORS, STATIONS, TURNS, Rate, Sent, beside, broker, flood, median, messages, timed
 from ingest.mqtt.intake import Intake
 from ingest.mqtt.subscriber import Subscriber
 from ingest.readings import Message
@@ -37,15 +38,17 @@ BACKLOG_ROUNDS, LIVE_ROUNDS = 4 * 144, 6
 PLAIN_FAUST_ROUNDS = 36
 
 
-def bridged(kafka: KafkaTestCluster, parts: list[Sent]) -> list[list[Record]]:
-    """The records that the real bridge makes of each part, when it finds that part queued in Mosquitto."""
+def bridged(kafka: KafkaTestCluster, parts: list[Sent]) -> tuple[list[list[Record]], Rate]:
+    """The records that the real bridge makes of each part queued in Mosquitto, and the rate at which it decodes."""
     with broker() as mosquitto:
         settings = settings_from({"mqtt": {"url": mosquitto.url}, "kafka": {"brokers": [kafka.address], "prefix": "b"}})
-        cluster, made, taken = Cluster(settings.kafka), [], []
+        cluster, made, taken, spent = Cluster(settings.kafka), [], [], []
         bridge = Bridge(cluster, settings)
 
         def keep(group: list[Message]) -> None:
+            began = time.thread_time()
             bridge(group)
+            spent.append(time.thread_time() - began)
             taken.extend(group)
 
         with closing(Reader(cluster, "copy", [cluster.topics.readings], {})) as reader:
@@ -62,13 +65,14 @@ def bridged(kafka: KafkaTestCluster, parts: list[Sent]) -> list[list[Record]]:
                 made.append([])
                 while reader.is_behind():
                     made[-1] += [Record(TOPICS.readings, r.key, r.value) for r in reader.read(10_000)]
-    return made[1:]
+    rate = sum(map(len, parts)) * len(SENSORS) / sum(spent)
+    return made[1:], Rate(rate, rate)
 
 
-def ruinwatch(kafka: KafkaTestCluster, folder: Path, first: Sent, backlog: Sent, live: Sent) -> tuple[Rate, Rate]:
+def ruinwatch(kafka: KafkaTestCluster, folder: Path, first: Sent, backlog: Sent, live: Sent) -> tuple[Rate, ...]:
     """It has finished when it has committed its offsets, which it does after its results and state are in Kafka."""
     rounds = [live[at : at + STATIONS] for at in range(0, len(live), STATIONS)]
-    warm_up, behind, *one_by_one = bridged(kafka, [first, backlog, *rounds])
+    (warm_up, behind, *one_by_one), bridging = bridged(kafka, [first, backlog, *rounds])
     print(f"The bridge made {len(behind):,} records of {len(backlog):,} messages.")
     cluster = Cluster(KafkaSettings(brokers=[kafka.address]))
     sender, places = Sender(cluster), [TopicPartition(TOPICS.readings, number) for number in range(4)]
@@ -88,6 +92,7 @@ def ruinwatch(kafka: KafkaTestCluster, folder: Path, first: Sent, backlog: Sent,
         send_and_wait([warm_up])
         rates = (
             timed(worker.pid, len(backlog), partial(sender.send, behind), wait),
+            bridging,
             timed(worker.pid, len(live), lambda: None, partial(send_and_wait, one_by_one)),
         )
         assert not any(watcher.get_watermark_offsets(TopicPartition(TOPICS.dead_letters, n))[1] for n in range(4))
@@ -122,16 +127,19 @@ def peer(python: str, name: str, kafka: KafkaTestCluster, folder: Path, first: S
 def main(quix_python: str = sys.executable) -> None:
     sent = messages(1 + BACKLOG_ROUNDS + LIVE_ROUNDS)
     first, backlog, live = sent[:STATIONS], sent[STATIONS : -LIVE_ROUNDS * STATIONS], sent[-LIVE_ROUNDS * STATIONS :]
+    turns = []
+    for _ in range(TURNS):
+        with KafkaTestCluster() as kafka, TemporaryDirectory() as folder:
+            own = ruinwatch(kafka, Path(folder), first, backlog, live)
+            turns.append((*own, peer(quix_python, "quix", kafka, Path(folder), first, backlog)))
+    ours, bridging, unbatched, quix = zip(*turns, strict=True)
     with KafkaTestCluster() as kafka, TemporaryDirectory() as folder:
-        ours, unbatched = ruinwatch(kafka, Path(folder), first, backlog, live)
-        print(f"{'Ruinwatch, a backlog':28}{ours}")
-        print(f"{'Ruinwatch, round by round':28}{unbatched.cpu:31,.0f} a CPU second")
-        for title, python, name, work in (
-            ("Quix Streams", quix_python, "quix", backlog),
-            ("Plain Faust", sys.executable, "faust", backlog[: PLAIN_FAUST_ROUNDS * STATIONS]),
-        ):
-            rate = peer(python, name, kafka, Path(folder), first, work)
-            print(f"{title:28}{rate}. Ruinwatch: {ours.wall / rate.wall:.1f} times, {ours.cpu / rate.cpu:.1f} by CPU")
+        plain = peer(sys.executable, "faust", kafka, Path(folder), first, backlog[: PLAIN_FAUST_ROUNDS * STATIONS])
+    print(f"{'Ruinwatch, a backlog':28}{median(ours)}")
+    print(f"{'Ruinwatch, round by round':28}{median(unbatched).cpu:31,.0f} a CPU second")
+    print(f"{'Its bridge, a backlog':28}{median(bridging).cpu:31,.0f} a CPU second")
+    print(f"{'Quix Streams':28}{median(quix)}. Ruinwatch has {beside(ours, quix)}")
+    print(f"{'Plain Faust':28}{plain}. Ruinwatch has {median(ours).wall / plain.wall:.0f} times its rate")
 
 
 if __name__ == "__main__":

@@ -28,16 +28,17 @@ def isolating(
     """
     try:
         process(items)
+        return
     except _NOT_THE_ITEMS_FAULT:
         raise
     except Exception as error:
         if type(error) is sqlite3.DatabaseError:
             raise
-        if len(items) > 1:
-            isolating(items[: len(items) // 2], process, set_aside)
-            isolating(items[len(items) // 2 :], process, set_aside)
-        elif isinstance(error, Unreadable):
-            set_aside(items[0], str(error))
-        else:
-            log.exception("One input could not be processed, and goes to rejected")
-            set_aside(items[0], f"internal error: {error!r}")
+        if len(items) <= 1:
+            if not isinstance(error, Unreadable):
+                log.exception("One input could not be processed, and goes to rejected")
+            set_aside(items[0], str(error) if isinstance(error, Unreadable) else f"internal error: {error!r}")
+            return
+    # Outside the handler, or the one traceback would carry those of every half before it.
+    isolating(items[: len(items) // 2], process, set_aside)
+    isolating(items[len(items) // 2 :], process, set_aside)

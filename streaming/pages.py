@@ -4,17 +4,16 @@ Cleaning and rules hold nothing between calls. They read the few pages around a 
 changed, so their memory does not grow with history, and a runtime saves their state by saving the pages.
 """
 
-import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ingest.errors import InputError
+from ingest.errors import Unreadable, quoted
 from ingest.readings import DAY, Times
+from streaming.page_format import opened, sealed
 from streaming.records import Rows, between, in_order, joined
 
-_FORMAT = b"\x01"  # a page's first byte is its format
 _END_OF_DAYS = 2**40
 
 
@@ -94,7 +93,7 @@ class Book:
 
     def days(self, start: int, end: int) -> Rows:
         """All rows of the days that the period touches."""
-        return _opened(self._pages.read(self._title, start // DAY, (end - 1) // DAY), self.dtype)
+        return self._rows_of(self._pages.read(self._title, start // DAY, (end - 1) // DAY))
 
     def read(self, start: int, end: int) -> Rows:
         return between(self.days(start, end), start, end)
@@ -110,7 +109,15 @@ class Book:
 
     def _last_before_day(self, day: int) -> Rows:
         page = self._pages.before(self._title, day)
-        return _opened([page], self.dtype)[-1:] if page else self.empty
+        return self._rows_of([page])[-1:] if page else self.empty
+
+    def _rows_of(self, pages: list[bytes]) -> Rows:
+        try:
+            return opened(pages, self.dtype)
+        except Unreadable as fault:
+            site, station, kind, sensor, _ = self._title
+            where = quoted(f"{site}/{station}/{sensor}")
+            raise Unreadable(f"a stored page of {kind} of {where} is {fault}. Restore a backup") from None
 
     def replace(self, start: int, end: int, rows: Rows) -> Change:
         """Makes `rows` the whole content of the period."""
@@ -130,7 +137,7 @@ class Book:
         change = _difference(old, new)
         if change:
             days = sorted({*_days_of(change.written), *_days_of(change.removed)})
-            self._pages.write(self._title, zip(days, _sealed(new, days), strict=True))
+            self._pages.write(self._title, zip(days, sealed(new, days), strict=True))
         return change
 
 
@@ -159,31 +166,3 @@ def _days_of(rows: Rows) -> list[int]:
         return [first, last]
     days = times // DAY
     return [first, *days[1:][days[1:] != days[:-1]].tolist()]
-
-
-def _sealed(rows: Rows, days: list[int]) -> Iterator[bytes | None]:
-    """The page of each day. Times are kept as steps. Those repeat, and then so do whole rows, which deflate well."""
-    times, stepped = rows["time"].copy(), joined(rows)
-    steps, edges = stepped["time"], times.searchsorted([edge * DAY for day in days for edge in (day, day + 1)]).tolist()
-    steps[1:] = times[1:] - times[:-1]
-    for first, last in zip(edges[::2], edges[1::2], strict=True):
-        if first == last:
-            yield None
-        else:
-            steps[first] = times[first]
-            deflater = zlib.compressobj(level=1, wbits=-12, memLevel=4)  # a small window starts much faster
-            yield _FORMAT + deflater.compress(stepped[first:last].tobytes()) + deflater.flush()
-
-
-def _opened(pages: list[bytes], dtype: np.dtype) -> Rows:
-    for page in pages:
-        if page[:1] != _FORMAT:
-            raise InputError(f"Stored state has page format {page[0]}, from a newer Ruinwatch. Upgrade to open it.")
-    plain = [zlib.decompress(page[1:], -15) for page in pages]
-    rows = np.frombuffer(bytearray().join(plain), dtype)
-    times, first = rows["time"].copy(), 0
-    for part in plain:
-        day = times[first : (first := first + len(part) // dtype.itemsize)]
-        np.add.accumulate(day, out=day)
-    rows["time"] = times
-    return rows

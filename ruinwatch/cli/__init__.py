@@ -39,11 +39,11 @@ def main() -> None:
         _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
     except ValueError as error:
         from forecasting.settings import ForecastError
-        from ingest.errors import InputError
+        from ingest.errors import InputError, Unreadable
 
-        if not isinstance(error, InputError | ForecastError):
+        if not isinstance(error, InputError | ForecastError | Unreadable):
             raise
-        _fail(str(error))
+        _fail(f"{error}." if isinstance(error, Unreadable) else str(error))
 
 
 def _fail(message: str) -> NoReturn:

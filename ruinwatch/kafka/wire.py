@@ -1,7 +1,8 @@
 """The records' formats.
 
-A record is a format byte, then deflated: the length of a JSON list, that list, and the arrays' bytes one after
-another. The list starts with the record's kind. A dead letter is plain JSON instead, so that any tool can read it.
+A record is `RW` and a format byte, then compressed: the length of a JSON list, that list, and the arrays' bytes one
+after another. The list starts with the record's kind. Format 2 is compressed with Zstandard, and format 1 with zlib.
+A dead letter is plain JSON instead, so that any tool can read it.
 """
 
 import json
@@ -16,12 +17,13 @@ from ingest.errors import InputError, Unreadable
 from ingest.readings import Message, Readings, Rejection, Series
 from ruinwatch.forecasts.answering import Answer
 from ruinwatch.results import AlertRow, Outcome, SeriesChange
+from streaming import compression
 from streaming.pages import Change
 from streaming.progress import Progress
 from streaming.records import HOURLY, READING
 from streaming.windows import Window
 
-_MAGIC, _FORMAT = b"RW", 1
+_MAGIC, _FORMAT, _DEAD_LETTER_FORMAT = b"RW", 2, 1
 
 
 class StationReadings(NamedTuple):
@@ -150,7 +152,8 @@ def _window(
 
 
 def encode_rejection(rejection: Rejection) -> bytes:
-    return json.dumps({"format": _FORMAT} | rejection._replace(payload=rejection.payload[:100_000])._asdict()).encode()
+    fields = rejection._replace(payload=rejection.payload[:100_000])._asdict()
+    return json.dumps({"format": _DEAD_LETTER_FORMAT} | fields).encode()
 
 
 _KINDS: dict[str, Callable[..., Any]] = {
@@ -166,7 +169,7 @@ _KINDS: dict[str, Callable[..., Any]] = {
 
 def decode(record: bytes, *expected: type) -> Any:
     """Raises Unreadable for a record that is damaged or is not of an expected kind."""
-    if record.startswith(_MAGIC) and record[2:3] > bytes([_FORMAT]) and record[3:4] == b"\x78":
+    if record.startswith(_MAGIC) and record[2:3] > bytes([_FORMAT]) and record.startswith(compression.MAGIC, 3):
         raise InputError(f"a Kafka record has format {record[2]}, from a newer Ruinwatch. Upgrade this role")
     try:
         found = _unpack(record) if record.startswith(_MAGIC) else _rejection(json.loads(record))
@@ -185,11 +188,11 @@ def _rejection(fields: dict[str, Any]) -> Rejection:
 def _pack(header: list[Any], blobs: Iterable[bytes] = ()) -> bytes:
     parts = list(blobs)
     text = json.dumps([*header, list(map(len, parts))], separators=(",", ":")).encode()
-    return _MAGIC + bytes([_FORMAT]) + zlib.compress(b"".join([struct.pack("<I", len(text)), text, *parts]), 1)
+    return _MAGIC + bytes([_FORMAT]) + compression.compressed(b"".join([struct.pack("<I", len(text)), text, *parts]))
 
 
 def _unpack(record: bytes) -> Any:
-    body = zlib.decompress(record[3:])
+    body = zlib.decompress(record[3:]) if record[2] == 1 else compression.decompressed(record[3:])
     at = 4 + struct.unpack_from("<I", body)[0]
     kind, *fields, lengths = json.loads(body[4:at])
     remaining = iter(lengths)
