@@ -23,8 +23,10 @@ _WINDOWS_A_BATCH = 500
 
 class ForecastRole:
     def __init__(self, cluster: Cluster, settings: Settings, stack: ExitStack) -> None:
-        self._cluster, self._sender, self._stack = cluster, Sender(cluster), stack
+        self._cluster, self._sender = cluster, Sender(cluster)
         self._folder = Path(stack.enter_context(TemporaryDirectory(prefix="ruinwatch-models-")))
+        # Its place on the service's stack is taken now, so that the consumers close only after their loop has stopped.
+        self._stack = stack.enter_context(ExitStack())
         self.answerer = Answerer(self._folder, settings)
         self._sources: tuple[Consumer, ModelMirror] | None = None
         self._taken: list[Incoming] = []

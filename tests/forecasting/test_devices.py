@@ -36,7 +36,8 @@ def test_every_tensor_of_training_and_forecasting_goes_to_the_device(model):
 
 
 @pytest.mark.parametrize("model", ["mpformer", "umformer", "fusformer"])
-def test_networks_run_in_mixed_precision(model):
+def test_networks_run_in_mixed_precision(model, monkeypatch):
+    monkeypatch.setattr(torch.backends.mkldnn, "enabled", False)  # on some processors it has no half-precision LSTM
     build, examples = lesson(model)
     network = build().eval()
     with torch.autocast("cpu"):
