@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 _PLACE = Title("", "", "place")
 _EVENTS_A_BATCH = 2000
 _BYTES_A_BATCH = 2_000_000
-_LONGEST_JOIN = 120
+_LONGEST_STANDSTILL = 120
 _IDLE_EVERY = 60
 
 
@@ -67,6 +67,7 @@ class FaustStream:
         """`options` are Faust's settings for reaching the brokers. Make it inside the event loop that will run it."""
         self._trouble: str | None = None
         self._moved_at = time.monotonic()
+        """When it last got on, or found that there is nothing to do. Infinite while a batch is worked on."""
         self._source, self._changelog, self._work = source, changelog, work
         self._partitions: dict[int, _Partition] | None = None
         self._turn = asyncio.Lock()
@@ -91,7 +92,7 @@ class FaustStream:
 
     async def run(self, stopping: threading.Event) -> None:
         """Returns between two batches, once told to stop. If it raises, the app cannot be used again."""
-        tasks = asyncio.create_task(self._app.start()), asyncio.create_task(self._keep_watching())
+        tasks = [asyncio.create_task(job) for job in (self._app.start(), self._keep_watching(), self._keep_asking())]
         while not stopping.is_set():
             await asyncio.sleep(0.2)
             for task in tasks:
@@ -99,10 +100,12 @@ class FaustStream:
                     task.result()
             if self._app.crashed or self._app.should_stop:
                 raise self._app.crash_reason or ConnectionError("it lost its connection")
-            if self._partitions is None or self._app.rebalancing:
+            is_joining = self._partitions is None or self._app.rebalancing
+            if time.monotonic() - self._moved_at > _LONGEST_STANDSTILL:  # aiokafka's tasks can die without a word
+                state = "had no partitions" if is_joining else "stood still"
+                raise TimeoutError(f"it has {state} for {_LONGEST_STANDSTILL} seconds")
+            if is_joining:
                 self._help_joining()
-            else:
-                self._moved_at = time.monotonic()
         await self._revoked()
 
     async def leave(self) -> None:
@@ -112,8 +115,6 @@ class FaustStream:
 
     def _help_joining(self) -> None:
         """After a failed join, aiokafka waits for a fetch to collect the error, and Faust for a join to fetch."""
-        if time.monotonic() - self._moved_at > _LONGEST_JOIN:
-            raise TimeoutError(f"it has had no partitions for {_LONGEST_JOIN} seconds")
         thread = self._app.consumer._thread
         if coordinator := thread._consumer and thread._consumer._coordinator:
             thread.thread_loop.call_soon_threadsafe(self._collect_error, coordinator)
@@ -131,7 +132,8 @@ class FaustStream:
 
     async def _revoked(self, *_: Any, **__: Any) -> None:
         async with self._turn:
-            self._partitions = None
+            if self._partitions is not None:
+                self._partitions, self._moved_at = None, time.monotonic()
 
     async def _recovered(self) -> None:
         async with self._turn:
@@ -144,7 +146,7 @@ class FaustStream:
             except Exception as error:  # Faust would swallow it
                 await self._app.crash(error)
                 return
-            self._trouble = None
+            self._trouble, self._moved_at = None, time.monotonic()
         log.info("This stream worker has partitions %s", ours)
 
     async def _take(self, messages: list[Any]) -> None:
@@ -191,11 +193,14 @@ class FaustStream:
             partition.begun = partition.done + _batch_length(partition.events)
             await self._save(number, partition)
         count = partition.begun - partition.done
+        self._moved_at = math.inf
         try:
             await asyncio.to_thread(self._work.process, partition.pages, partition.events[:count])
         except BaseException:
             partition.pages.undo()
             raise
+        finally:
+            self._moved_at = time.monotonic()
         partition.done, partition.events = partition.begun, partition.events[count:]
         await self._save(number, partition)
 
@@ -228,6 +233,17 @@ class FaustStream:
             await asyncio.sleep(0.5)
             await self._watch()
 
+    async def _keep_asking(self) -> None:
+        """Tells rest from a standstill by asking the broker, since a consumer that is stuck hears of no new events."""
+        while True:
+            await asyncio.sleep(_LONGEST_STANDSTILL / 6)
+            if (partitions := self._partitions) is not None and not self._app.rebalancing:
+                with suppress(Exception):  # Kafka is down. If that lasts, it is a standstill too
+                    places = {TP(self._source, number): partition for number, partition in partitions.items()}
+                    ends = await self._app.consumer.highwaters(*places) if places else {}
+                    if all(partition.done >= ends[place] for place, partition in places.items()):
+                        self._moved_at = max(self._moved_at, time.monotonic())
+
     async def _watch(self) -> None:
         """Sends the consumer back to the place of any partition that has events left and is not moving."""
         async with self._turn:
@@ -252,7 +268,7 @@ class FaustStream:
         if not first <= partition.wanted <= end or partition.begun > end:
             log.error("Kafka no longer has offset %d of %s. Going on from %d.", partition.wanted, where, first)
             partition.done, partition.begun, partition.events = first, first, []
-        await consumer.seek(where, partition.wanted)
+        await consumer.seek_wait({where: partition.wanted})  # `seek` would race with the consumer's own thread
         partition.seen_at = -1
 
 

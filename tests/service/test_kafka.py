@@ -1,6 +1,8 @@
 import ipaddress
+import os
 import re
 import threading
+import time
 import urllib.request
 
 import confluent_kafka
@@ -187,3 +189,36 @@ def test_a_partition_may_move_away_and_back(product, mosquitto, deployment):
     assert_equals_a_replay(product, sent)
     assert len(partitions(stays)) == 4
     assert "Traceback" not in stays.log + visits.log
+
+
+_DYING_FETCHER = """
+import pathlib, sys
+
+if "ruinwatch.kafka.faust_process" in sys.orig_argv:
+    from aiokafka.consumer.fetcher import Fetcher
+    from streaming import faust_app
+
+    faust_app._LONGEST_STANDSTILL, actions, order = 15, Fetcher._get_actions_per_node, pathlib.Path("die")
+
+    def dying(*arguments):
+        if order.exists():
+            order.unlink()
+            raise KeyError
+        return actions(*arguments)
+
+    Fetcher._get_actions_per_node = dying
+"""
+
+
+def test_a_stream_may_rest_but_is_replaced_when_its_consumer_dies_unseen(product, mosquitto, deployment, monkeypatch):
+    product.write("sitecustomize.py", _DYING_FETCHER)
+    monkeypatch.setenv("PYTHONPATH", str(product.folder), prepend=os.pathsep)
+    ready(deployment("all"))
+    time.sleep(18)
+    assert "stood still" not in product.log
+    product.write("die", "")
+    eventually(lambda: not (product.folder / "die").exists())
+    sent = troubled_messages(days=4)
+    publish(mosquitto.url, sent)
+    assert_equals_a_replay(product, sent, forecasts=True)
+    assert "stood still for 15 seconds" in product.log
