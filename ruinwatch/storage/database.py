@@ -2,11 +2,14 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Self
 
 from ingest.errors import InputError
+from ruinwatch.storage.turns import PATIENCE, turns_at
+
+_WRITES = ("INSERT", "UPDATE", "DELETE")
 
 
 class Database:
@@ -14,8 +17,9 @@ class Database:
 
     def __init__(self, path: Path, migrations: Sequence[str]) -> None:
         """Script n of `migrations` takes the schema from version n to n + 1."""
+        self._turns = turns_at(path)
         try:
-            self._connection = sqlite3.connect(path, timeout=120, isolation_level=None, check_same_thread=False)
+            self._connection = sqlite3.connect(path, timeout=PATIENCE, isolation_level=None, check_same_thread=False)
             version = self.value("PRAGMA user_version")
             if version > len(migrations):
                 raise InputError(f"{path} has schema version {version}, from a newer Ruinwatch. Upgrade to open it.")
@@ -34,10 +38,14 @@ class Database:
         self._connection.close()
 
     def execute(self, sql: str, *parameters: Any) -> sqlite3.Cursor:
-        return self._connection.execute(sql, parameters)
+        if self._connection.in_transaction or not sql.startswith(_WRITES):
+            return self._connection.execute(sql, parameters)
+        with self._turns.taken():
+            return self._connection.execute(sql, parameters)
 
     def execute_many(self, sql: str, rows: Any) -> sqlite3.Cursor:
-        return self._connection.executemany(sql, rows)
+        with nullcontext() if self._connection.in_transaction else self.transaction():
+            return self._connection.executemany(sql, rows)
 
     def value(self, sql: str, *parameters: Any) -> Any:
         row = self.execute(sql, *parameters).fetchone()
@@ -51,13 +59,14 @@ class Database:
     @contextmanager
     def transaction(self, *, write: bool = True) -> Iterator[None]:
         """All or nothing. Without `write`, a steady view that holds no writer up."""
-        self.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-        try:
-            yield
-            self.execute("COMMIT")
-        finally:
-            if self._connection.in_transaction:
-                self.execute("ROLLBACK")
+        with self._turns.taken() if write else nullcontext():
+            self.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            try:
+                yield
+                self.execute("COMMIT")
+            finally:
+                if self._connection.in_transaction:
+                    self.execute("ROLLBACK")
 
     def _migrate(self, migrations: Sequence[str]) -> None:
         with self.transaction():

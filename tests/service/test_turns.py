@@ -1,0 +1,29 @@
+import threading
+
+import pytest
+
+from ruinwatch.storage.database import Database
+from ruinwatch.storage.turns import turns_at
+from tests.support.waiting import eventually
+
+TABLE = ["CREATE TABLE written (who TEXT)"]
+WRITE = "INSERT INTO written VALUES (?)"
+
+
+@pytest.mark.parametrize(
+    "notify",
+    [lambda store: store.execute(WRITE, "letter"), lambda store: store.execute_many(WRITE, [["letter"]])],
+    ids=["one statement", "a transaction"],
+)
+def test_a_cleaner_that_never_pauses_does_not_keep_a_letter_waiting(tmp_path, notify):
+    path = tmp_path / "store.db"
+    with Database(path, TABLE) as cleaner, Database(path, TABLE) as dispatcher:
+        waiting = threading.Thread(target=notify, args=[dispatcher])
+        with cleaner.transaction():
+            waiting.start()
+            eventually(turns_at(path)._next.locked)
+            cleaner.execute(WRITE, "batch")
+        with cleaner.transaction():
+            cleaner.execute(WRITE, "batch")
+        waiting.join()
+        assert [who for (who,) in cleaner.execute("SELECT who FROM written")] == ["batch", "letter", "batch"]
