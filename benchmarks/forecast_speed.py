@@ -3,10 +3,12 @@
 python -m benchmarks.forecast_speed      (needs the `bench` extra)
 """
 
+import gc
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from timeit import timeit
 
 import numpy as np
 import pandas as pd
@@ -29,22 +31,22 @@ from forecasting.worker import Worker
 SERIES = 10_000
 AIR = {"air": Sensor("air_temperature", (-70, 60))}
 
+Work = Callable[[], object]
 
-def fastest(work: Callable[[], object]) -> float:
-    """Of five runs, in seconds of processor time."""
-    times = []
-    for _ in range(5):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
+
+def fastest(works: Sequence[Work]) -> list[float]:
+    """Each one's least processor time. They take turns, because a shared machine's speed drifts."""
+    return np.min(
+        [[timeit(work, timer=time.process_time, setup=gc.enable, number=1) for work in works] for _ in range(15)],
+        axis=0,
+    ).tolist()
 
 
 def size(network: nn.Module) -> str:
     return f"{sum(parameter.numel() for parameter in network.parameters()):,}"
 
 
-def ours(hours: np.ndarray, folder: Path) -> tuple[str, float]:
+def ours(hours: np.ndarray, folder: Path) -> tuple[str, Work]:
     """The weights are untrained, which does not change the time."""
     candidate = candidates(["mpformer"], others=0, whole_year=True, examples=0)[0]
     members = [Member(station=str(i), sensor="air", mean=10, scale=5, weights=[1]) for i in range(SERIES)]
@@ -56,10 +58,10 @@ def ours(hours: np.ndarray, folder: Path) -> tuple[str, float]:
     worker = Worker(folder, ForecastSettings(device="cpu"))
     requests = [Request(Station("site", str(i), WINDOW * HOUR, AIR, {"air": h}), "air") for i, h in enumerate(hours)]
     assert {answer.model for answer in worker.forecast(requests)} == {"mpformer"}
-    return size(network), fastest(lambda: worker.forecast(requests))
+    return size(network), lambda: worker.forecast(requests)
 
 
-def theirs(hours: np.ndarray, batch: int) -> tuple[str, float]:
+def theirs(hours: np.ndarray, batch: int) -> tuple[str, Work]:
     """It is handed only the 48 hours that it reads."""
     columns = {
         "unique_id": np.arange(SERIES).repeat(96),
@@ -83,7 +85,7 @@ def theirs(hours: np.ndarray, batch: int) -> tuple[str, float]:
     forecaster.fit(frame)
     recent = frame[frame["ds"] >= 48]
     assert len(forecaster.predict(recent)) == SERIES * HORIZON
-    return size(model), fastest(lambda: forecaster.predict(recent))
+    return size(model), lambda: forecaster.predict(recent)
 
 
 if __name__ == "__main__":
@@ -92,7 +94,8 @@ if __name__ == "__main__":
     simulated = (10 + 8 * np.sin(np.arange(WINDOW) / 24 * 2 * np.pi) + noise).astype(np.float32)
     with tempfile.TemporaryDirectory() as scratch:
         found = {"Ruinwatch's worker, one MPformer": ours(simulated, Path(scratch))}
-    found |= {f"PatchTST `predict`, batches of {batch}": theirs(simulated, batch) for batch in (32, 1024)}
-    own = next(iter(found.values()))[1]
-    rows = [[name, weights, f"{seconds:.2f}", f"{seconds / own:.1f}"] for name, (weights, seconds) in found.items()]
+        found |= {f"PatchTST `predict`, batches of {batch}": theirs(simulated, batch) for batch in (32, 1024)}
+        weights, works = zip(*found.values(), strict=True)
+        times = fastest(works)
+    rows = zip(found, weights, [f"{s:.2f}" for s in times], [f"{s / times[0]:.1f}" for s in times], strict=True)
     publish("speed", table(["", "weights", "seconds", "times Ruinwatch's"], rows))

@@ -84,10 +84,6 @@ class Request(NamedTuple):
     def hours(self) -> Array:
         return self.station.hours[self.sensor]
 
-    @property
-    def quantity(self) -> str:
-        return self.station.sensors[self.sensor].quantity
-
 
 class Virtual(NamedTuple):
     """A series that may be estimated, from other sensors of its station and from static facts."""

@@ -27,13 +27,18 @@ class Trained:
         self.description, self._networks, self._device = description, networks, device
         self.by_name = bool(only or description.asked)
         allowed = np.array([only in (None, part.model) for part in description.parts], np.float32)
-        self._members, self._weights, self._labels = {}, {}, {}
-        for member in description.members:
+        members = description.members
+        self._weights = np.zeros((len(members), len(allowed)), np.float32)
+        self._numbers = np.array([(m.mean, m.scale, *m.widening) for m in members], np.float32)
+        self._rows: dict[tuple[str, str], int] = {}
+        """Where each series that is served stands among the members."""
+        self._labels: dict[tuple[str, str], str] = {}
+        for row, member in enumerate(members):
             weights = np.array(member.weights, np.float32) * allowed
             weights = allowed if only and not weights.any() else weights
             if weights.any():
                 key = member.station, member.sensor
-                self._members[key], self._weights[key] = member, weights / weights.sum()
+                self._rows[key], self._weights[row] = row, weights / weights.sum()
                 self._labels[key] = description.label(weights.tolist())
 
     @classmethod
@@ -45,7 +50,7 @@ class Trained:
 
     @property
     def serves_any(self) -> bool:
-        return bool(self._members)
+        return bool(self._rows)
 
     def label(self, request: Request) -> str | None:
         """The name of what serves this request, if anything does. Nothing serves a time that it has seen."""
@@ -53,15 +58,9 @@ class Trained:
         return self._labels.get((request.station.name, request.sensor)) if unseen else None
 
     def predict(self, requests: Sequence[Request]) -> Array:
-        keys = [(request.station.name, request.sensor) for request in requests]
-        members, weights = [self._members[key] for key in keys], np.array([self._weights[key] for key in keys])
-        mean, scale, below, above = np.array([(m.mean, m.scale, *m.widening) for m in members], np.float32).T[..., None]
-        others = [
-            np.stack(
-                [r.station.hours.get(name or "", _SILENT)[-RECENT:] for r, name in zip(requests, names, strict=True)]
-            )
-            for names in zip(*(member.neighbours for member in members), strict=True)
-        ]
+        served = [self._rows[station.name, sensor] for station, sensor in requests]
+        weights, (mean, scale, below, above) = self._weights[served], self._numbers[served].T[..., None]
+        others = [self._neighbours(requests, served, place) for place in range(len(self.description.neighbours))]
         own = (np.array([request.hours for request in requests]) - mean) / scale
         steps = np.array([request.station.end // HOUR for request in requests])
         inputs = as_inputs(own, self.description.neighbours, others, steps)
@@ -73,3 +72,8 @@ class Trained:
                 output = predict(network, inputs.rows(torch.from_numpy(rows)), self._device)
                 blend[rows] += weight[rows, None, None] * output.numpy()
         return widened(blend, below, above) * scale[..., None] + mean[..., None]
+
+    def _neighbours(self, requests: Sequence[Request], served: Sequence[int], place: int) -> Array:
+        """The recent hours of the sensor that each request's series has in this neighbour's place."""
+        names = [self.description.members[row].neighbours[place] or "" for row in served]
+        return np.array([r.station.hours.get(name, _SILENT)[-RECENT:] for r, name in zip(requests, names, strict=True)])

@@ -91,42 +91,39 @@ def forecast(models: Iterable["Trained"], requests: Sequence[Request]) -> list[F
 
 def _answers(by_place: Mapping[tuple[str, str], "Trained"], requests: Sequence[Request]) -> list[Forecast | str]:
     windows = np.array([request.hours for request in requests])
-    low, high = np.array([r.station.sensors[r.sensor].bounds for r in requests], np.float32).T[..., None, None]
-    stormy = np.array([request.quantity in baseline.STORMY for request in requests])
+    sensors = [station.sensors[sensor] for station, sensor in requests]
+    low, high = np.array([sensor.bounds for sensor in sensors], np.float32).T[..., None, None]
+    stormy = np.array([sensor.quantity in baseline.STORMY for sensor in sensors])
     seasonal = np.clip(baseline.seasonal_baseline(windows, stormy), low, high)
-    answers: list[Forecast | str] = [
-        NOT_FORECAST.get(request.quantity) or reason or Forecast(baseline.NAME, quantiles, quantiles)
-        for request, reason, quantiles in zip(requests, _refusals(windows), seasonal, strict=True)
-    ]
+    found: dict[int, Forecast | str] = {**_refusals(windows)}
+    found |= {i: NOT_FORECAST[sensor.quantity] for i, sensor in enumerate(sensors) if sensor.quantity in NOT_FORECAST}
     batches: dict[Trained, dict[int, str]] = defaultdict(dict)
     for i in np.flatnonzero(usable(windows)).tolist():
-        model = by_place.get((requests[i].station.site, requests[i].quantity))
-        if model and not isinstance(answers[i], str) and (label := model.label(requests[i])):
+        model = by_place.get((requests[i].station.site, sensors[i].quantity))
+        if model and i not in found and (label := model.label(requests[i])):
             batches[model][i] = label
     for model, labels in batches.items():
-        rows = list(labels)
+        rows, about = list(labels), (model.description.trained_until, not model.by_name)
         try:
-            found = model.predict([requests[i] for i in rows])
+            predicted = model.predict([requests[i] for i in rows])
         except Exception:
             log.exception("The model for %s failed. The baseline stands in.", model.description.quantity)
             continue
-        finite = np.isfinite(found.sum(axis=(1, 2)))
-        found = np.clip(found, low[rows], high[rows])
-        for i, quantiles, good in zip(rows, found, finite, strict=True):
+        finite = np.isfinite(predicted.sum(axis=(1, 2))).tolist()
+        for i, quantiles, good in zip(rows, np.clip(predicted, low[rows], high[rows]), finite, strict=True):
             if good:
-                answers[i] = Forecast(
-                    labels[i], quantiles, seasonal[i], model.description.trained_until, not model.by_name
-                )
-    return answers
+                found[i] = Forecast(labels[i], quantiles, seasonal[i], *about)
+    return [found.get(i) or Forecast(baseline.NAME, seasonal[i], seasonal[i]) for i in range(len(requests))]
 
 
-def _refusals(windows: np.ndarray) -> Iterable[str | None]:
+def _refusals(windows: np.ndarray) -> dict[int, str]:
+    """By row, why there is too little to forecast from."""
     known = ~np.isnan(windows)
     ages = np.where(known.any(axis=1), known.shape[1] - known.argmax(axis=1), known.shape[1])
-    for age, count in zip(ages.tolist(), known[:, -24:].sum(axis=1).tolist(), strict=True):
-        if age < 24:
-            yield f"forecasts start after 24 hours of readings, and there are {age}"
-        elif count < _LEAST_OF_LAST_DAY:
-            yield f"too much is missing: {24 - count} of the last 24 hours, where {24 - _LEAST_OF_LAST_DAY} may be"
-        else:
-            yield None
+    missing, most = 24 - known[:, -24:].sum(axis=1), 24 - _LEAST_OF_LAST_DAY
+    return {
+        i: f"forecasts start after 24 hours of readings, and there are {ages[i]}"
+        if ages[i] < 24
+        else f"too much is missing: {missing[i]} of the last 24 hours, where {most} may be"
+        for i in np.flatnonzero((ages < 24) | (missing > most)).tolist()
+    }

@@ -70,9 +70,7 @@ class MultiHeadAttention(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         query, key, value = self.query_key_value(x).unflatten(-1, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
-        # Written out, because the fused kernel is several times slower on so few tokens.
-        weights = (query @ key.transpose(-1, -2) * query.shape[-1] ** -0.5).softmax(-1)  # [B·C, H, Pn, Pn]
-        attended = weights @ value
+        attended = nn.functional.scaled_dot_product_attention(query, key, value)  # [B·C, H, Pn, dh / H]
         return self.output(attended.transpose(1, 2).flatten(2))
 
 
