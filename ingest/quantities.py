@@ -72,6 +72,11 @@ class Quantity:
         return np.round((np.clip(values, -1e290, 1e290) + offset) * factor, 9)
 
 
+def look_like_radians(directions: Floats) -> bool:
+    """No vane stays within the first seven degrees of the compass for days."""
+    return len(directions) > 48 and bool(0 < directions.max() < 6.3)
+
+
 _TEMPERATURE = {"degF": (-32, 5 / 9), "K": (-273.15, 1.0)}
 _SPEED = {"km/h": (0, 1 / 3.6), "mph": (0, 0.44704), "knot": (0, 1852 / 3600), "ft/s": (0, 0.3048)}
 _DEPTH = {"in": (0, 25.4), "cm": (0, 10.0), "m": (0, 1000.0)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ingest.errors import quoted
 from ingest.files.names import folded
-from ingest.quantities import QUANTITIES, Quantity
+from ingest.quantities import QUANTITIES, Quantity, look_like_radians
 from ingest.readings import Floats
 from ingest.units import looks_like_a_unit, read_label, read_unit, unit_for, unit_in_name
 
@@ -107,6 +107,8 @@ def _unit_from_values(quantity: Quantity, values: Floats) -> tuple[str | None, s
         return None, None
     if quantity.name == "relative_humidity" and len(values) and 0 < values.max() <= 1.2:
         return "fraction", "no unit is given, and its values suggest a fraction of 1"
+    if quantity.name == "wind_direction" and look_like_radians(values):
+        return "rad", "no unit is given, and its values suggest radians"
     for unit in quantity.units if len(values) else ():
         stored = quantity.stored(values, unit)
         if np.mean((stored >= quantity.valid[0]) & (stored <= quantity.valid[1])) >= 0.9:

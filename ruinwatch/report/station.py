@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alerts.hazards.settings import Hazards
-from ingest.quantities import QUANTITIES
+from ingest.quantities import QUANTITIES, look_like_radians
 from ingest.readings import DAY, HOUR, Floats, Times
 from ruinwatch.dashboard.history import flagged_readings
 from ruinwatch.report import weathering
@@ -131,7 +131,7 @@ class StationFigures:
         shared = np.intersect1d(np.intersect1d(found[0]["time"], found[1]["time"]), found[2]["time"])
         rain, speed, direction = (hours["value"][np.isin(hours["time"], shared)] for hours in found)
         litres, vane = weathering.driving_rain(rain, speed, direction), found[2]["value"]
-        return Rose(litres.tolist(), found[0]["value"].sum() - rain.sum(), len(vane) > 48 and 0 < vane.max() < 6.3)
+        return Rose(litres.tolist(), found[0]["value"].sum() - rain.sum(), look_like_radians(vane))
 
     def _completeness(self, store: Store, known: KnownSeries) -> Completeness:
         start, end = self._period.start, self._period.end

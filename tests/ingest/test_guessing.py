@@ -53,6 +53,11 @@ def test_rain_that_only_rises_is_a_counter():
     assert guess_sensor("Rain total", "mm", np.array([0, 3, 1, 0, 2, 0.2, 0, 4, 0])).quantity == "rain"
 
 
+def test_a_vane_that_never_passes_two_pi_is_in_radians():
+    around = np.linspace(0, 360, 100)
+    assert [guess_sensor("wdir", "", values).unit for values in (np.radians(around), around)] == ["rad", None]
+
+
 def test_what_is_unsure_is_marked_and_a_coin_toss_is_left_to_the_user(tmp_path):
     path = written(tmp_path, "Date,Temp,Wind (Bft),Lux,RH (%)\n03/04/2024,71,3,900,40\n")
     starter, settings = guessed(path)
