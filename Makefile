@@ -15,7 +15,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Over half an hour. It needs Mosquitto and InfluxDB. The figures on real data are in docs/forecast-figures.md.
+# About 20 minutes. It needs Mosquitto and InfluxDB. The figures on real data are in docs/forecast-figures.md.
 bench: .venv/.dev
 	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[dev,bench]'
 	for job in replay_speed many_series live_ingest stream forecast_speed notification_delay 'soak embedded' 'soak faust'; \

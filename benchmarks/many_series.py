@@ -21,17 +21,17 @@ _MEANS = {"air_temperature": 12, "soil_temperature": 14, "relative_humidity": 50
 _START = 1_704_067_200
 
 
-def replayed(series: int, folder: Path) -> tuple[float, int]:
-    """The CPU time and peak memory of replaying two days of hourly readings, forecasts and hazards included."""
+def replayed(series: int, days: int, folder: Path) -> tuple[float, int]:
+    """The CPU time and peak memory of replaying hourly readings, with hazards and a forecast or two."""
     path, output = folder / f"{series}.csv", folder / str(series)
     with path.open("w") as file:
         print("time", "station", *_MEANS, sep=",", file=file)
-        for hour in range(48):
+        for hour in range(24 * days):
             for station in range(series // len(_MEANS)):
                 values = (round(mean + 2 * math.sin((hour + station) / 24 * math.tau), 1) for mean in _MEANS.values())
                 print(_START + 3600 * hour, f"wall-{station}", *values, sep=",", file=file)
     (folder / "empty.toml").touch()
-    options = ["--forecast-every", "48h", "--data-dir", str(output), "--config", str(folder / "empty.toml")]
+    options = ["--forecast-every", f"{days}d", "--data-dir", str(output), "--config", str(folder / "empty.toml")]
     cost = measured(["-m", "ruinwatch", "replay", str(path), *options], output)
     return cost.cpu, cost.peak_bytes
 
@@ -58,10 +58,11 @@ def worker_state(interval: int, days: int) -> float:
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as scratch:
-        (few_cpu, few_peak), (cpu, peak) = (replayed(count, Path(scratch)) for count in (1000, 10_000))
-    print(f"1,000 series: {few_cpu:.1f} CPU s, {few_peak / 1e6:.0f} MB. 10,000: {cpu:.1f} CPU s, {peak / 1e6:.0f} MB")
-    print(f"{cpu / few_cpu:.1f} times the time, and {(peak - few_peak) / 9000 / 1e3:.1f} KB for each further series")
+    for days in (2, 25):
+        with TemporaryDirectory() as scratch:
+            (few_cpu, few_peak), (cpu, peak) = (replayed(count, days, Path(scratch)) for count in (1000, 10_000))
+        print(f"{days} days: {few_cpu:.1f} CPU s for 1,000 series and {cpu:.1f} for 10,000, {cpu / few_cpu:.1f} times")
+        print(f"  {few_peak / 1e6:.0f} and {peak / 1e6:.0f} MB, {(peak - few_peak) / 9e6:.1f} KB for each further one")
     for minutes in (10, 1):
         sizes = [f"{worker_state(60 * minutes, days) / 1e3:.0f} KB after {days} days" for days in (40, 400)]
         print(f"A stream worker's pages, at a reading every {minutes} min: {', '.join(sizes)}")
