@@ -65,12 +65,12 @@ class Journal(Database):
     def append(self, messages: Sequence[Message]) -> None:
         """Many rows go in one statement, because after each this thread must win Python's lock back from cleaning."""
         with self.transaction():
-            singly = len(messages) // _ROWS_AN_INSERT * _ROWS_AN_INSERT
+            grouped = len(messages) // _ROWS_AN_INSERT * _ROWS_AN_INSERT
             self.execute_many(
                 _INSERT + f", {_LIVE}" * (_ROWS_AN_INSERT - 1),
-                (list(chain(*messages[at : at + _ROWS_AN_INSERT])) for at in range(0, singly, _ROWS_AN_INSERT)),
+                (list(chain(*messages[at : at + _ROWS_AN_INSERT])) for at in range(0, grouped, _ROWS_AN_INSERT)),
             )
-            self.execute_many(_INSERT, messages[singly:])
+            self.execute_many(_INSERT, messages[grouped:])
 
     def after(self, position: int, limit: int) -> list[tuple[int, Message]]:
         """Live messages. Those of a replayed log are cleaned by the replay itself."""
