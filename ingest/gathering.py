@@ -60,8 +60,7 @@ class StationColumns:
         self._names, self._at_end = tuple(names) if met else (), at_end
 
     def add(self, name: str, time: int, value: float, at_end: bool) -> None:
-        if self._times:
-            self._sort_rows()
+        self._sort_rows()
         if (column := self._columns.get(name)) is None:
             column = self._columns[name] = _Column(at_end)
         elif column.at_end != at_end:
@@ -88,7 +87,9 @@ class StationColumns:
         return found
 
     def _sort_rows(self) -> None:
-        for at, name in enumerate(self._names) if self._times else ():
+        if not self._times:
+            return
+        for at, name in enumerate(self._names):
             self._columns[name].times += self._times
             self._columns[name].values += self._rows[at :: len(self._names)]
         self._times, self._rows = [], []

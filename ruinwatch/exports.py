@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TextIO
 
 from ingest.errors import Unreadable
 from ingest.files.message_log import log_line
+from ingest.files.own_export import FORMULA_STARTS
 from ingest.readings import HOUR, Series
 from ingest.sites import Site
 from ingest.times import iso
@@ -130,4 +131,4 @@ def _text(text: str) -> str:
     "'=1+1"
     """
     text = text.replace("\r", "\\r").replace("\0", "\\0")
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith("\t") else text
+    return "'" + text if text.lstrip().startswith(FORMULA_STARTS) or text.startswith("\t") else text

@@ -35,10 +35,15 @@ def isolating(
         if type(error) is sqlite3.DatabaseError:
             raise
         if len(items) <= 1:
-            if not isinstance(error, Unreadable):
-                log.exception("One input could not be processed, and goes to rejected")
-            set_aside(items[0], str(error) if isinstance(error, Unreadable) else f"internal error: {error!r}")
+            set_aside(items[0], _reason(error))
             return
     # Outside the handler, or the one traceback would carry those of every half before it.
     isolating(items[: len(items) // 2], process, set_aside)
     isolating(items[len(items) // 2 :], process, set_aside)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, Unreadable):
+        return str(error)
+    log.error("One input could not be processed, and goes to rejected", exc_info=error)
+    return f"internal error: {error!r}"

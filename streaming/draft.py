@@ -94,10 +94,12 @@ class Draft:
     def _may_wait(self) -> set[int]:
         """What waits already, and the end of what just came. Anything older is followed by a gap that is known."""
         usable = self._arrived["time"][~out_of_range(self._quantity, self._arrived["value"])]
-        if self._batch and len(usable) and (last := int(usable.max())) >= self._batch.times.max() - MAX_GAP:
-            is_new = not len(between(self._stored, last, last + 1))
-            return {*self._state.waiting, *[last] * is_new}
-        return set(self._state.waiting)
+        may_wait = set(self._state.waiting)
+        if self._batch and len(usable):
+            last = int(usable.max())
+            if last >= self._batch.times.max() - MAX_GAP and not len(between(self._stored, last, last + 1)):
+                may_wait.add(last)
+        return may_wait
 
     def trace(self) -> Trace:
         flags = self._rows["flag"]

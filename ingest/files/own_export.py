@@ -8,7 +8,8 @@ from ingest.files.grid import Block
 from ingest.sites import Site
 
 _FIRST_COLUMNS = ["time", "site", "station", "sensor", "value"]
-_FORMULA = ("=", "+", "-", "@")
+FORMULA_STARTS = ("=", "+", "-", "@")
+"""An export puts an apostrophe before text that starts so."""
 
 
 def is_export(names: Sequence[str]) -> bool:
@@ -55,4 +56,4 @@ def _unescaped(name: str) -> str:
     >>> _unescaped("'-5 cm"), _unescaped("'t Zand")
     ('-5 cm', "'t Zand")
     """
-    return name[1:] if name.startswith("'") and name[1:].lstrip().startswith(_FORMULA) else name
+    return name[1:] if name.startswith("'") and name[1:].lstrip().startswith(FORMULA_STARTS) else name

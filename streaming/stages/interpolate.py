@@ -23,7 +23,8 @@ def interpolate(quantity: Quantity, hours: Rows, times: Times) -> Rows:
     >>> interpolate(air, resample(air, times, np.array([10, 14, 20.0])), times)["value"].tolist()
     [10.0, 11.0, 12.0, 13.0, 14.0, 20.0]
     """
-    if quantity.is_rain or not len(hours) or hours["time"][-1] - hours["time"][0] < len(hours) * HOUR:
+    is_unbroken = not len(hours) or hours["time"][-1] - hours["time"][0] < len(hours) * HOUR
+    if quantity.is_rain or is_unbroken:
         return hours
     widths = np.diff(hours["time"])
     gaps = np.flatnonzero((widths > HOUR) & (widths <= MAX_GAP))
