@@ -59,6 +59,9 @@ class _Pending(NamedTuple):
     share: float
 
 
+_CHECK, _ISSUED, _END = (_Pending._fields.index(name) for name in ("check", "issued", "end"))
+
+
 @dataclass
 class _Curve:
     """The calibration of one check. Shares of exactly 0 and 1 are counted apart, as they have no log odds."""
@@ -137,11 +140,14 @@ class ChanceCalibration:
         self._is_behind = issued < self.issued
         if issued != self.issued and issued // _SCORING_PERIOD <= self.issued // _SCORING_PERIOD:
             return False
+        if issued == self.issued:
+            self._pending = [row for row in self._pending if row[_ISSUED] != issued]
+        today, is_same_day = issued // DAY * DAY, issued // DAY == self.issued // DAY
         self.issued, self._has_changed = issued, True
-        pending = [row for row in map(_Pending._make, self._pending) if row.issued != issued]
-        today = issued // DAY * DAY
-        due = [row for row in pending if row.end <= today and row.check in self._checks]
-        self._pending = [tuple(row) for row in pending if row.end > today]
+        if is_same_day:
+            return True
+        due = [_Pending._make(row) for row in self._pending if row[_END] <= today and row[_CHECK] in self._checks]
+        self._pending = [row for row in self._pending if row[_END] > today]
         if due:
             span = min(row.start for row in due), max(row.end for row in due)
             self._learn(due, Outcomes(self._pages, self._place, quantities, zone, *span))
@@ -165,12 +171,20 @@ class ChanceCalibration:
 
     def chance(self, check: Check, subject: Subject, basis: Basis, share: float) -> float:
         """Returns the chance, to three decimals, of what this share of the scenarios shows."""
+        return round(self._curve_to_apply(check, subject, basis).chance(share), 3)
+
+    def chances(self, check: Check, subject: Subject, basis: Basis, shares: Sequence[float]) -> list[float]:
+        """Returns the `chance` of each share."""
+        curve = self._curve_to_apply(check, subject, basis)
+        return [round(curve.chance(share), 3) for share in shares]
+
+    def _curve_to_apply(self, check: Check, subject: Subject, basis: Basis) -> _Curve:
         curve = self._curve(self._key(check), subject, basis)
-        return round((_Curve(_STARTING_INTERCEPT[subject]) if self._is_behind else curve).chance(share), 3)
+        return _Curve(_STARTING_INTERCEPT[subject]) if self._is_behind else curve
 
     def follow_up(self, check: Check, subject: Subject, basis: Basis, share: float, start: int, end: int) -> None:
         """Keeps a share until it is known what happened from `start` to `end`."""
-        self._pending.append(tuple(_Pending(self._key(check), subject, basis, self.issued, start, end, share)))
+        self._pending.append((self._key(check), subject, basis, self.issued, start, end, share))
 
     def _key(self, check: Check) -> str:
         if check.name not in self._keys:

@@ -108,7 +108,10 @@ class Check(Section):
         raise NotImplementedError
 
     def signal(self, station: StationView, sensor: str) -> Signal:
-        """Returns where the check trips and clears, for one of the watched sensors."""
+        """Returns where the check trips and clears, for one of the watched sensors.
+
+        It may depend on the time of day, but not on the date: forecasts of different days are checked in one call.
+        """
         raise NotImplementedError
 
     def may_trip(self, station: StationView, sensor: str) -> bool:

@@ -5,6 +5,7 @@ Time is the last axis of the values. Before it there may be one of a forecast's 
 
 import numpy as np
 
+from alerts.time_axis import accumulate_in_place, at
 from ingest.readings import Floats, Times
 from streaming.series_rows import Accepted
 
@@ -18,10 +19,24 @@ def sums(values: Floats, first: Times, last: Times) -> Floats:
 
     It adds whole millionths. A running total of floats would make a sum's rounding depend on the values before it.
     """
-    millionths = np.rint(values.clip(-1e9, 1e9) * _MILLION).astype(np.int64)
-    running = np.zeros((*values.shape[:-1], values.shape[-1] + 1), np.int64)
-    millionths.cumsum(axis=-1, out=running[..., 1:])
-    return (running.take(last, -1) - running.take(first, -1)) / _MILLION
+    running = np.zeros((values.shape[-1] + 1, *values.shape[:-1]), np.int64).T
+    running[..., 1:] = _millionths(values)
+    accumulate_in_place(np.add, running)
+    return (at(running, last) - at(running, first)) / _MILLION
+
+
+def _millionths(values: Floats) -> Floats:
+    scaled = values.clip(-1e9, 1e9)
+    scaled *= _MILLION
+    return np.rint(scaled, out=scaled)
+
+
+def _sums_from(values: Floats, first: Times) -> Floats:
+    """Returns the sum from `first` up to and including each value."""
+    own = np.arange(len(first))
+    if np.array_equal(first, own):
+        return _millionths(values) / _MILLION + 0.0  # a sum is never -0.0
+    return sums(values, first, own + 1)
 
 
 def rolling_sum(readings: Accepted, period: int) -> Floats:
@@ -31,14 +46,13 @@ def rolling_sum(readings: Accepted, period: int) -> Floats:
     [1.0, 3.0, 6.0]
     """
     first = readings.times.searchsorted(readings.times - period, side="right")
-    return sums(readings.values, first, np.arange(len(first)) + 1)
+    return _sums_from(readings.values, first)
 
 
 def rolling_mean(readings: Accepted, period: int) -> Floats:
     """Returns the mean of the period that ends with each reading. The period leaves out its start."""
     first = readings.times.searchsorted(readings.times - period, side="right")
-    last = np.arange(len(first)) + 1
-    return sums(readings.values, first, last) / (last - first)
+    return _sums_from(readings.values, first) / (np.arange(len(first)) + 1 - first)
 
 
 def rolling_extreme(readings: Accepted, period: int, pick: np.ufunc) -> Floats:
@@ -52,18 +66,25 @@ def rolling_extreme(readings: Accepted, period: int, pick: np.ufunc) -> Floats:
     """
     first = readings.times.searchsorted(readings.times - period)
     counts = np.arange(len(first)) - first + 1
-    result = readings.values.copy()
+    of_span = readings.values.T  # [times, ...]: the extreme of the `span` readings that start with each one
+    result = of_span.copy()
     span = 1
-    of_span = readings.values  # the extreme of the `span` readings that end with each one
     longest = counts.max(initial=0)
     while span < longest:
         covered = np.flatnonzero((counts > span) & (counts <= 2 * span))
-        result[..., covered] = pick(of_span.take(covered, -1), of_span.take(first[covered] + span - 1, -1))
-        of_span = np.concatenate((of_span[..., :span], pick(of_span[..., span:], of_span[..., :-span])), axis=-1)
+        result[covered] = pick(of_span.take(first[covered], 0), of_span.take(covered - span + 1, 0))
         span *= 2
-    return result
+        if span < longest:
+            of_span = pick(of_span[span // 2 :], of_span[: -span // 2])
+    return result.T
 
 
 def rolling_change(readings: Accepted, period: int, rising: bool) -> Floats:
     """Returns each reading's rise above the period's lowest value, or else its (negative) fall below the highest."""
-    return np.round(readings.values - rolling_extreme(readings, period, np.minimum if rising else np.maximum), 9)
+    change = readings.values - rolling_extreme(readings, period, np.minimum if rising else np.maximum)
+    return rounded_in_place(change, 9)
+
+
+def rounded_in_place(values: Floats, decimals: int) -> Floats:
+    """Rounds the values, and returns them. A rounded copy would not keep their order in memory."""
+    return values.round(decimals, out=values)

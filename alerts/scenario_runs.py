@@ -1,107 +1,18 @@
-"""Runs a check on all scenarios of a forecast at once, and finds the events in them.
+"""Runs the checks on all scenarios of some forecasts at once, and says what each check does in each forecast."""
 
-A sensor's values have a row for each scenario, which begins with a copy of the last days' hours. So one call of a
-check's `signal` serves for all, and any rule or hazard gets a chance with no code of its own.
-"""
-
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from alerts.check import LONGEST_MEMORY, Check, Circumstances, Signal, condition_met
-from ingest.readings import DAY, HOUR, Floats, Mask, Times
-from streaming.records import READING, Rows
-from streaming.series_rows import Accepted
-from streaming.windows import Window
+from alerts.check import Check, Circumstances, Signal
+from alerts.scenario_events import NO_FIRINGS, SAME_EVENT, Cluster, Firings, clusters, firings_of
+from alerts.scenario_views import DAYS_AHEAD, Scenarios
+from ingest.readings import HOUR, Mask, Times
 
-SAME_EVENT = 12 * HOUR
-"""Two onsets this close belong to one event. Tomorrow night's frost is further than this from tonight's."""
-DAYS_AHEAD = 2
-
-_PAST_HOURS = (LONGEST_MEMORY + DAY) // HOUR
-_OFFSETS = np.arange(-_PAST_HOURS, DAYS_AHEAD * 24) * HOUR
-"""The start of each hour of a scenario, in seconds from the issue time."""
-_AHEAD = _OFFSETS[_PAST_HOURS:]
-_CLOSENESS = (1 - np.abs(_AHEAD[:, None] - _AHEAD) / SAME_EVENT).clip(min=0)
-"""How much an onset in each hour ahead counts toward an event in each."""
-_STRIDE = 8 * DAY
-"""From one scenario to the next, where they are laid end to end. No condition lasts across the days between them."""
-
-
-class _View:
-    """A `StationView` that works out each sensor's values when they are first asked for. It has no flags."""
-
-    def __init__(self, quantities: Mapping[str, str], zone: ZoneInfo, values_of: Callable[[str], Accepted]) -> None:
-        self.quantities, self.zone = quantities, zone
-        self._values_of = values_of
-        self._values: dict[str, Accepted] = {}
-
-    def values(self, sensor: str) -> Accepted:
-        if sensor not in self._values:
-            self._values[sensor] = self._values_of(sensor)
-        return self._values[sensor]
-
-    def stuck(self, sensor: str) -> Accepted:
-        return Accepted(np.empty(0, np.int64), np.empty(0))
-
-    def has_had_faults(self, sensor: str) -> bool:
-        return False
-
-    def readings(self, sensor: str) -> Rows:
-        return np.empty(0, READING)
-
-
-class Scenarios:
-    """A station's past hours, followed by the scenarios of a forecast, in the views that checks run on."""
-
-    def __init__(
-        self,
-        window: Window,
-        courses: Mapping[str, Floats],
-        zone: ZoneInfo,
-        extremes: Mapping[str, Floats] | None = None,
-    ) -> None:
-        """`courses` and `extremes` are as the `scenarios` and `extremes` of a `StationForecast`."""
-
-        def every_course(sensor: str) -> Accepted:
-            if sensor in courses:
-                return _after_past(window, sensor, courses[sensor])
-            return _after_past(window, sensor, np.empty((1, 0)))
-
-        def lowest_and_highest(sensor: str) -> Accepted:
-            if extremes and sensor in extremes:
-                return _after_past(window, sensor, extremes[sensor])
-            times, values = every.values(sensor)
-            return Accepted(times, np.array([np.fmin.reduce(values), np.fmax.reduce(values)]))
-
-        self.issued = window.issued
-        self.every = every = _View(window.quantities, zone, every_course)
-        """Its values are [scenarios, times]. A sensor that was not forecast has only its past, in one row."""
-        self.extremes = _View(window.quantities, zone, lowest_and_highest)
-        """Its values are [2, times]. No scenario is below the first row, or above the second."""
-
-    def only(self, scenario: int) -> _View:
-        """Returns the view of one scenario, whose values are like those of readings."""
-
-        def one_course(sensor: str) -> Accepted:
-            times, values = self.every.values(sensor)
-            return Accepted(times, values[scenario if len(values) > 1 else 0])
-
-        return _View(self.every.quantities, self.every.zone, one_course)
-
-
-def _after_past(window: Window, sensor: str, courses: Floats) -> Accepted:
-    """Returns each of the courses, [rows, hours ahead], after those of the sensor's past hours that are known."""
-    past, times = window.hours[sensor][-_PAST_HOURS:], window.issued + _OFFSETS[: _PAST_HOURS + courses.shape[1]]
-    is_missing = np.isnan(past)
-    if np.count_nonzero(is_missing):
-        past, times = past[~is_missing], np.concatenate((times[:_PAST_HOURS][~is_missing], times[_PAST_HOURS:]))
-    values = np.empty((len(courses), len(times)))
-    values[:, : len(past)] = past
-    values[:, len(past) :] = courses
-    return Accepted(times, values.round(6, out=values))
+STANDS_DOWN_TO = 1 / 3
+"""A warning stands down to this share of the chance that raises one, so that it does not flicker."""
 
 
 class Event(NamedTuple):
@@ -111,7 +22,7 @@ class Event(NamedTuple):
     """Of the scenarios."""
     onset: int
     members: Times
-    """Which of its `ScenarioRun`'s firings they are."""
+    """Their positions among the firings."""
 
 
 class EventDetails(NamedTuple):
@@ -124,134 +35,147 @@ class EventDetails(NamedTuple):
     circumstances: Circumstances
 
 
-class _Firings(NamedTuple):
-    """Each period for which an alert fires in any scenario, in the order of the scenarios and then of time."""
+class _Tripped(NamedTuple):
+    """A check that trips on one sensor in some of the scenarios. The signal's times count from the issue time."""
 
-    scenario: Times
-    onset: Times
-    fired: Times
-    end: Times
+    check: Check
+    signal: Signal
+    first_run: int
+    """The number of its run on the first forecast. Those on the other forecasts follow."""
 
 
-_NO_FIRINGS = _Firings(*[np.empty(0, np.int64)] * len(_Firings._fields))
-_NEVER_MET = np.zeros((1, DAYS_AHEAD), bool)
+class _Findings(NamedTuple):
+    """The firings and events of all runs on some scenarios."""
+
+    scenarios: Scenarios
+    firings: Firings
+    starts: list[int]
+    """Where each run's firings start, and where the last run's end."""
+    clusters: dict[int, list[Cluster]]
 
 
 class ScenarioRun:
-    """What one check does on one sensor, in every scenario."""
+    """What one check does on one sensor, in every scenario of one forecast in which it may trip."""
 
-    def __init__(self, check: Check, scenarios: Scenarios, sensor: str) -> None:
-        self._check, self._scenarios, self._issued = check, scenarios, scenarios.issued
-        self.met = _NEVER_MET
-        """Whether the condition is met at some time, by scenario and by day ahead. One row may stand for all."""
-        self._firings = _NO_FIRINGS
-        if not check.may_trip_between(scenarios.extremes, sensor):
-            return
-        self._signal = signal = check.signal(scenarios.every, sensor)
-        if not np.count_nonzero(signal.trips):
-            return
-        fires, tripped_since = _met_in_each(signal, max(check.hold - HOUR, 0))  # each value stands for an hour
-        day_starts = signal.times.searchsorted(self._issued + np.arange(DAYS_AHEAD) * DAY)
-        self.met = np.logical_or.reduceat(fires, day_starts, axis=1)
-        self._firings = _firings(signal, fires, tripped_since)
+    def __init__(self, findings: _Findings, tripped: _Tripped, forecast: int) -> None:
+        self._findings, self._tripped, self._number = findings, tripped, tripped.first_run + forecast
+        self._issued, self._count = findings.scenarios.issued[forecast], findings.scenarios.count
+
+    def coming(self) -> list[Event]:
+        """Returns the events that have yet to fire, the earliest first. None is too rare to keep a warning standing."""
+        found = self._findings.clusters.get(self._number)
+        if not found:
+            return []
+        events = [Event(len(members) / self._count, self._issued + onset, members) for onset, members in found]
+        return sorted(events, key=lambda event: event.onset)
 
     def past_onsets(self) -> list[int]:
         """Returns the onsets of the alerts that fired in the last days' hours."""
-        firings = self._firings
-        return firings.onset[(firings.scenario == 0) & (firings.fired < self._issued)].tolist()
+        row, onset, fired, _ = self._own_firings()
+        return (self._issued + onset[(row == self._number * self._count) & (fired < 0)]).tolist()
 
     def under_way(self) -> Event | None:
         """Returns the event that has already fired, if it goes on into the forecast in most scenarios."""
-        firings, issued = self._firings, self._issued
-        if firings is _NO_FIRINGS:
+        _, onset, fired, end = self._own_firings()
+        own = np.flatnonzero((fired < 0) & (end > 0))
+        if 2 * len(own) < self._count:
             return None
-        members = np.flatnonzero((firings.fired < issued) & (firings.end > issued))
-        return self._event(members, firings.onset) if 2 * len(members) >= len(self.met) else None
+        middle = self._issued + int(np.sort(onset[own])[len(own) // 2])
+        return Event(len(own) / self._count, middle, own + self._findings.starts[self._number])
 
     def share_beginning_near(self, time: int) -> float:
         """Returns the share of scenarios in which an event has yet to fire, with its onset near this time."""
-        coming = self._firings.fired >= self._issued
-        return len(self._first_near(coming, time, SAME_EVENT)) / len(self.met)
-
-    def coming(self, least_share: float) -> list[Event]:
-        """Returns the events that have yet to fire and that this share of scenarios show, the earliest first."""
-        firings, issued = self._firings, self._issued
-        if firings is _NO_FIRINGS:
-            return []
-        left, onsets = firings.fired >= issued, np.maximum(firings.onset, issued)
-        events = []
-        while np.count_nonzero(left) >= max(least_share * len(self.met), 1):
-            likeliest = issued + _likeliest_hour((onsets[left] - issued) // HOUR) * HOUR
-            members = self._first_near(left, likeliest, SAME_EVENT)
-            if len(members) >= least_share * len(self.met):
-                events.append(self._event(members, onsets))
-            left &= np.abs(onsets - likeliest) > SAME_EVENT
-        return sorted(events, key=lambda event: event.onset)
-
-    def _first_near(self, among: Mask, time: int, within: int) -> Times:
-        """Returns each scenario's first firing, among these, whose onset is near this time."""
-        onsets = np.maximum(self._firings.onset, self._issued)
-        near = np.flatnonzero(among & (np.abs(onsets - time) <= within))
-        scenario, is_first = self._firings.scenario[near], np.ones(len(near), bool)
-        is_first[1:] = scenario[1:] != scenario[:-1]
-        return near[is_first]
-
-    def _event(self, members: Times, onsets: Times) -> Event:
-        return Event(len(members) / len(self.met), _middle(onsets[members]), members)
+        row, onset, fired, _ = self._own_firings()
+        is_near = np.abs(np.maximum(onset, 0) - (time - self._issued)) <= SAME_EVENT
+        return len(set(row[is_near & (fired >= 0)].tolist())) / self._count
 
     def details(self, event: Event) -> EventDetails:
         """Returns what is typical of an event. Its value and circumstances are those of one middling scenario."""
-        signal = self._signal
-        scenario, _, fired, end = (field[event.members] for field in self._firings)
+        check, signal, first_run = self._tripped
+        row, _, fired, end = (field[event.members] for field in self._findings.firings)
+        row -= first_run * self._count
         in_order, ends_in_order = np.sort(fired), np.sort(end)
         hours = slice(*signal.times.searchsorted((in_order[0], ends_in_order[-1])).tolist())
         times = signal.times[hours]
-        trips = signal.trips[scenario, hours] & (times >= fired[:, None]) & (times < end[:, None])
-        values = self._check.worst(np.where(trips, signal.values[scenario, hours], np.nan))
+        trips = signal.trips[row, hours] & (times >= fired[:, None]) & (times < end[:, None])
+        values = check.worst(np.where(trips, signal.values[row, hours], np.nan))
         typical = values.argsort(kind="stable")[len(values) // 2]
+        typical_scenario = self._findings.scenarios.only(int(row[typical]))
         return EventDetails(
-            begun_by=int(in_order[int(0.9 * (len(fired) - 1))]) + HOUR,
-            end=max(int(ends_in_order[len(end) // 2]), event.onset + HOUR),
+            begun_by=self._issued + int(in_order[int(0.9 * (len(fired) - 1))]) + HOUR,
+            end=max(self._issued + int(ends_in_order[len(end) // 2]), event.onset + HOUR),
             value=float(values[typical]),
-            circumstances=self._check.circumstances(self._scenarios.only(scenario[typical]), int(fired[typical])),
+            circumstances=check.circumstances(typical_scenario, self._issued + int(fired[typical])),
         )
 
-
-def _likeliest_hour(onsets: Times) -> int:
-    """Returns the hour ahead, among those of these onsets, that has most of them close to it."""
-    candidates = np.flatnonzero(np.bincount(onsets))
-    return int(candidates[_CLOSENESS.take(candidates, 0).take(onsets, 1).sum(axis=1).argmax()])
-
-
-def _met_in_each(signal: Signal, hold: int) -> tuple[Mask, Times]:
-    """Returns what `condition_met` does, as [scenarios, times]. The times are right where an alert begins to fire."""
-    trips = signal.trips
-    if not hold:
-        return trips, np.broadcast_to(signal.times, trips.shape)
-    shifts = np.arange(len(trips))[:, None] * _STRIDE
-    end_to_end = signal._replace(times=(signal.times + shifts).ravel(), trips=trips.ravel())
-    fires, tripped_since = condition_met(end_to_end, hold)
-    return fires.reshape(trips.shape), tripped_since.reshape(trips.shape) - shifts
+    def _own_firings(self) -> Firings:
+        row, onset, fired, end = self._findings.firings
+        own = slice(*self._findings.starts[self._number : self._number + 2])
+        return Firings(row[own], onset[own], fired[own], end[own])
 
 
-def _firings(signal: Signal, fires: Mask, tripped_since: Times) -> _Firings:
-    """Returns the periods from where an alert fires, until it is resolved or its scenario ends."""
-    times = signal.times
-    is_decisive = fires | (signal.clears & ~signal.trips)
-    is_decisive[:, 0] = True  # so that nothing is carried over from the scenario before
-    # Only the first of several like hours in a row can change the state.
-    is_decisive[:, 1:] &= ~is_decisive[:, :-1] | (fires[:, 1:] != fires[:, :-1])
-    places = np.flatnonzero(is_decisive)
-    firing, scenario = fires.take(places), places // len(times)
-    column = places - scenario * len(times)
-    changes = column == 0
-    changes[1:] |= firing[1:] != firing[:-1]
-    starts = np.flatnonzero(changes & firing)
-    # The last hour of a firing is the one before the next change. That is -1 if the change is another scenario's.
-    last_column = np.concatenate((column[changes][1:], [0]))[firing[changes]] - 1
-    scenario, column = scenario[starts], column[starts]
-    return _Firings(scenario, tripped_since[scenario, column], times[column], times[last_column] + HOUR)
+class CheckResult(NamedTuple):
+    """What one check does in the scenarios of one forecast."""
+
+    check: Check
+    shares: list[float]
+    """For each day ahead, the share of scenarios that meet it on any sensor."""
+    runs: dict[str, ScenarioRun | None]
+    """By the sensors that it watches. None where it trips in no scenario."""
 
 
-def _middle(times: Times) -> int:
-    return int(np.sort(times)[len(times) // 2])
+def run_checks(checks: Sequence[Check], scenarios: Scenarios) -> list[list[CheckResult]]:
+    """Returns, for each of the forecasts, the result of each check that its sensors give a chance to."""
+    forecasts, count = len(scenarios.issued), scenarios.count
+    watched: list[tuple[Check, list[list[float]], dict[str, _Tripped | None]]] = []
+    firings: list[Firings] = []
+    least_shares: list[float] = []
+    for check in checks:
+        sensors = check.watched_sensors(scenarios.forecast_quantities) if check.is_forecast else []
+        tripped: dict[str, _Tripped | None] = dict.fromkeys(sensors)
+        met = []
+        for sensor in sensors:
+            if signal := _signal_that_trips(check, scenarios, sensor):
+                own, own_met = firings_of(signal, max(check.hold - HOUR, 0))  # each value stands for an hour
+                tripped[sensor] = _Tripped(check, signal, first_run=len(least_shares))
+                firings.append(own._replace(row=own.row + len(least_shares) * count))
+                least_shares += [check.warning_chance * STANDS_DOWN_TO] * forecasts
+                met.append(own_met)
+        if sensors:
+            watched.append((check, _shares(met, forecasts), tripped))
+    findings = _findings(scenarios, firings, least_shares)
+    return [
+        [
+            CheckResult(
+                check,
+                shares[forecast],
+                {sensor: each and ScenarioRun(findings, each, forecast) for sensor, each in tripped.items()},
+            )
+            for check, shares, tripped in watched
+        ]
+        for forecast in range(forecasts)
+    ]
+
+
+def _signal_that_trips(check: Check, scenarios: Scenarios, sensor: str) -> Signal | None:
+    """Returns the check's signal, with times that count from the issue time, or None if it trips nowhere."""
+    if not check.may_trip_between(scenarios.extremes, sensor):
+        return None
+    signal = check.signal(scenarios.every, sensor)
+    return signal._replace(times=signal.times - scenarios.issued[0]) if signal.trips.any() else None
+
+
+def _shares(met_by_sensor: list[Mask], forecasts: int) -> list[list[float]]:
+    """Returns [forecasts, days]: the share of scenarios that meet a check on any of the sensors."""
+    if not met_by_sensor:
+        return [[0.0] * DAYS_AHEAD] * forecasts
+    met = reduce(np.logical_or, met_by_sensor).reshape(DAYS_AHEAD, forecasts, -1)
+    return (met.sum(axis=2).T / met.shape[2]).tolist()
+
+
+def _findings(scenarios: Scenarios, parts: list[Firings], least_shares: list[float]) -> _Findings:
+    if not parts:
+        return _Findings(scenarios, NO_FIRINGS, [0], {})
+    firings, count = Firings(*map(np.concatenate, zip(*parts, strict=True))), scenarios.count
+    starts = firings.row.searchsorted(np.arange(len(least_shares) + 1) * count).tolist()
+    return _Findings(scenarios, firings, starts, clusters(firings, count, np.array(least_shares) * count))

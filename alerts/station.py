@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from alerts.time_axis import at
 from ingest.readings import HOUR, Floats, Times
 from streaming.records import Rows
 from streaming.series_rows import Accepted
@@ -56,14 +57,17 @@ def current(readings: Accepted, times: Times) -> Floats:
     """Returns the latest reading's value at each of `times`, or NaN where there is no recent one."""
     if not len(readings.times):
         return np.full((*readings.values.shape[:-1], len(times)), np.nan)
+    if readings.times is times or np.array_equal(readings.times, times):
+        return readings.values
     latest = readings.times.searchsorted(times, side="right") - 1
     is_recent = (latest >= 0) & (times - readings.times[latest] <= _STILL_CURRENT)
-    return np.where(is_recent, readings.values.take(latest, -1), np.nan)
+    return np.where(is_recent, at(readings.values, latest), np.nan)
 
 
 def current_of(station: StationView, quantity: str, times: Times) -> Floats:
     """Returns a quantity's value at each of `times`, from the first of its sensors by name that has a recent one."""
-    values = np.full(len(times), np.nan)
-    for sensor in sensors_of(station.quantities, quantity):
-        values = np.where(np.isnan(values), current(station.values(sensor), times), values)
+    by_sensor = [current(station.values(sensor), times) for sensor in sensors_of(station.quantities, quantity)]
+    values = by_sensor[0] if by_sensor else np.full(len(times), np.nan)
+    for others in by_sensor[1:]:
+        values = np.where(np.isnan(values), others, values)
     return values

@@ -12,8 +12,9 @@ from pydantic import Field
 from alerts.check import Severity, Signal
 from alerts.hazards.hazard import Hazard
 from alerts.latest import Latest
-from alerts.rolling import ROUNDING, sums
+from alerts.rolling import ROUNDING, rounded_in_place, sums
 from alerts.station import StationView, current_of, sensors_of
+from alerts.time_axis import at
 from ingest.readings import DAY, HOUR, Floats
 from ingest.setting_types import Duration
 
@@ -79,12 +80,13 @@ class SaltCycle(Hazard):
         is_whole = (last > first) & (times[last - 1] - times[first] >= _WHOLE_DAY)
         daily_means = np.where(is_whole, sums(humidity, first, last) / np.maximum(last - first, 1), np.nan)
 
-        today = day - days[0]  # for each reading, an index into the daily means
-        yesterday, day_before = daily_means.take(today - 1, -1), daily_means.take(today - 2, -1)
-        crossed = ((yesterday > self.humidity) != (day_before > self.humidity)) & ~np.isnan(yesterday + day_before)
-        is_early = time_of_day < _FIRES_BEFORE
-        values = np.where(is_early, yesterday, humidity)
-        return Signal(times, values, trips=crossed & is_early, clears=time_of_day >= _ENDS_AT)
+        later, earlier = daily_means[..., 1:], daily_means[..., :-1]
+        crossed = ((later > self.humidity) != (earlier > self.humidity)) & ~np.isnan(later + earlier)
+        early = np.flatnonzero(time_of_day < _FIRES_BEFORE)
+        yesterday = day[early] - days[0] - 2  # for each early reading, an index into `later`
+        values, trips = humidity.copy(order="K"), np.zeros_like(humidity, bool)
+        values[..., early], trips[..., early] = at(later, yesterday), at(crossed, yesterday)
+        return Signal(times, values, trips, clears=time_of_day >= _ENDS_AT)
 
     def limits(self, sensor: str, quantity: str) -> list[float]:
         return [self.humidity] if quantity in self.needs else []
@@ -122,7 +124,7 @@ class Condensation(Hazard):
         times, surface = station.values(sensor)
         air = current_of(station, "air_temperature", times)
         humidity = current_of(station, "relative_humidity", times)
-        margin = np.round(surface - dew_point(air, humidity), 6)
+        margin = rounded_in_place(surface - dew_point(air, humidity), 6)
         return Signal(times, margin, trips=margin <= self.margin, clears=margin >= self.margin + 1)
 
     def worst(self, values: Floats) -> Floats:

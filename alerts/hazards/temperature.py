@@ -6,15 +6,15 @@ from pydantic import Field
 from alerts.check import Circumstances, Severity, Signal
 from alerts.hazards.hazard import Hazard
 from alerts.latest import Latest
-from alerts.rolling import ROUNDING, rolling_extreme
+from alerts.rolling import ROUNDING, rolling_extreme, rounded_in_place
 from alerts.station import StationView, current_of, sensors_of, spread
+from alerts.time_axis import accumulate_in_place
 from ingest.readings import DAY, HOUR, Floats, Mask, Times
 from ingest.setting_types import Duration
 
 _FREEZE_REMEMBERED = 42 * HOUR
 """A freeze is forgotten if the air then stays between the two thresholds for this long."""
 _THAW_LASTS = 6 * HOUR
-_LONG_AGO = -(2**62)
 
 
 class _ColdHazard(Hazard):
@@ -102,11 +102,12 @@ class FreezeThaw(_ColdHazard):
         times, air = station.values(sensor)
         frozen = air < self.freeze
         thawed = (air > self.thaw) & ~frozen
-        last_frozen = _latest(times, frozen)
-        previous_thawed = np.full_like(last_frozen, _LONG_AGO)
-        previous_thawed[..., 1:] = _latest(times, thawed)[..., :-1]
-        thaw_begins = thawed & (last_frozen > previous_thawed) & (times - last_frozen <= _FREEZE_REMEMBERED)
-        clears = frozen | (times - _latest(times, thaw_begins) >= _THAW_LASTS)
+        clock = _compact(times)
+        last_frozen = _latest(clock, frozen)
+        previous_thawed = np.zeros_like(last_frozen)
+        previous_thawed[..., 1:] = _latest(clock, thawed)[..., :-1]
+        thaw_begins = thawed & (last_frozen > previous_thawed) & (clock - last_frozen <= _FREEZE_REMEMBERED)
+        clears = frozen | (clock - _latest(clock, thaw_begins) >= _THAW_LASTS)
         return Signal(times, air, trips=thaw_begins, clears=clears)
 
     def circumstances(self, station: StationView, time: int) -> Circumstances:
@@ -132,10 +133,16 @@ class ThermalSwing(Hazard):
 
     def signal(self, station: StationView, sensor: str) -> Signal:
         air = station.values(sensor)
-        swing = np.round(rolling_extreme(air, DAY, np.maximum) - rolling_extreme(air, DAY, np.minimum), 9)
+        swing = rounded_in_place(rolling_extreme(air, DAY, np.maximum) - rolling_extreme(air, DAY, np.minimum), 9)
         return Signal(air.times, swing, trips=swing > self.range, clears=swing <= 0.8 * self.range)
 
 
-def _latest(times: Times, happened: Mask) -> Times:
-    """Returns, for each time, the latest time up to it at which `happened` is true, or `_LONG_AGO`."""
-    return np.maximum.accumulate(np.where(happened, times, _LONG_AGO), axis=-1)
+def _compact(times: Times) -> Times:
+    """Returns the times in as few bytes as they need, counted from a time before any that a freeze is remembered."""
+    counted = times - times[:1] + 2 * _FREEZE_REMEMBERED
+    return counted.astype(np.min_scalar_type(counted.max(initial=2 * _FREEZE_REMEMBERED)))
+
+
+def _latest(clock: Times, happened: Mask) -> Times:
+    """Returns, for each time, the latest time up to it at which `happened` is true, or 0."""
+    return accumulate_in_place(np.maximum, happened * clock)

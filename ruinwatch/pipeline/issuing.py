@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from alerts.forecast_alerts import StationForecast
 from forecasting.anchoring import anchored
 from forecasting.mix import Mix
 from forecasting.scenarios import rain_scenarios
@@ -20,7 +20,7 @@ from ruinwatch.pipeline.forecaster import hours_to_estimate
 from ruinwatch.pipeline.model_output import Estimates, ModelOutput
 from ruinwatch.pipeline.model_sensors import model_sensor
 from ruinwatch.pipeline.results import IssuedForecast, Outcome, SeriesChange
-from ruinwatch.pipeline.station_scenarios import station_forecast
+from ruinwatch.pipeline.station_scenarios import StationForecast, station_forecast
 from ruinwatch.pipeline.track_records import read_mix, read_track_record, write_mix, write_track_record
 from streaming.estimates import estimate_rows, keep_estimates
 from streaming.pages import Change, Pages
@@ -30,6 +30,8 @@ from streaming.windows import Window
 WindowKey = tuple[str, str, int]
 
 _FEWEST_OF_LAST_DAY = 18
+_GAUGES_TOGETHER = 8
+"""How many rain outlooks share an array. More would not fit the processor's cache."""
 _NO_READINGS = Change(np.empty(0, READING), np.empty(0, READING))
 
 
@@ -45,13 +47,29 @@ def issue(
     outputs_by_window = defaultdict(list)
     for output in outputs:
         outputs_by_window[*output.series.place, output.issued].append(output)
-    issuer, forecasts = _Issuer(pages), []
+    issuer, forecasts = _Issuer(pages, _rain_scenarios(windows, guidance)), []
     for window in windows:
         forecast = issuer.issue(window, outputs_by_window.pop(window.key, []), guidance.get(window.key, Guidance()))
-        if forecast.scenarios:
+        if forecast.bases:
             forecasts.append(forecast)
     issuer.save()
     return issuer.outcome, forecasts
+
+
+def _rain_scenarios(
+    windows: Sequence[Window], guidance: Mapping[WindowKey, Guidance]
+) -> dict[tuple[WindowKey, str], Floats]:
+    """Returns the scenarios of each window's due gauges whose chances would rest on anything."""
+    outlooks = {
+        (window.key, gauge): outlook
+        for window in windows
+        for gauge, outlook in guidance.get(window.key, Guidance()).rain.items()
+        if gauge in window.due and _has_a_basis(window, gauge, outlook)
+    }
+    listed = list(outlooks.values())
+    starts = range(0, len(listed), _GAUGES_TOGETHER)
+    drawn = (rain_scenarios(listed[start : start + _GAUGES_TOGETHER]) for start in starts)
+    return dict(zip(outlooks, chain.from_iterable(drawn), strict=True))
 
 
 def _has_a_basis(window: Window, gauge: str, outlook: rain.RainOutlook) -> bool:
@@ -62,8 +80,8 @@ def _has_a_basis(window: Window, gauge: str, outlook: rain.RainOutlook) -> bool:
 class _Issuer:
     """Issues the forecasts of one batch of windows. It holds the series' records in memory until `save`."""
 
-    def __init__(self, pages: Pages) -> None:
-        self._pages = pages
+    def __init__(self, pages: Pages, rain_by_gauge: Mapping[tuple[WindowKey, str], Floats]) -> None:
+        self._pages, self._rain_by_gauge = pages, rain_by_gauge
         self._records: dict[Series, TrackRecord] = {}
         self._mixes: dict[tuple[Series, MixKind], Mix] = {}
         self._stored_bytes: dict[TrackRecord | Mix, bytes] = {}
@@ -77,7 +95,7 @@ class _Issuer:
                 self._keep_estimates(window, output.series, estimates)
                 continue
             self.outcome.no_forecast[output.series] = output.reason
-            if sensor in guidance.rain and _has_a_basis(window, sensor, guidance.rain[sensor]):
+            if sensor in guidance.rain and (window.key, sensor) in self._rain_by_gauge:
                 rain_by_gauge[sensor] = self._issue_rain(window, output.series, guidance.rain[sensor])
             elif output.reason is None:
                 forecasts.append(self._issue_series(window, output, guidance.corrected.get(sensor)))
@@ -114,7 +132,7 @@ class _Issuer:
 
     def _issue_rain(self, window: Window, series: Series, outlook: rain.RainOutlook) -> Floats:
         """Returns a gauge's scenarios. With no weather service they give chances, but no forecast to show."""
-        scenarios = rain_scenarios(outlook)
+        scenarios = self._rain_by_gauge[window.key, series.sensor]
         if outlook.informed[0]:
             totals = scenarios.reshape(len(scenarios), rain.DAYS, 24).sum(axis=2)
             quantiles = np.quantile(np.sort(np.hstack([scenarios, totals]).T), QUANTILES, axis=1).T.round(2)

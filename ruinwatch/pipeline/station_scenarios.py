@@ -1,27 +1,49 @@
-"""Joins the forecasts that one station issued at one time into the scenarios that its checks run on."""
+"""Joins the forecasts that a station issued at one time into scenarios, and runs its checks on them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from alerts.chance_calibration import Basis
-from alerts.forecast_alerts import StationForecast
+from alerts.scenario_runs import CheckResult, run_checks
+from alerts.scenario_views import Scenarios, layout
 from forecasting import baseline
-from forecasting.scenarios import SeriesScenarios, anchored, departures_from_usual_day, soaked
+from forecasting.scenarios import COUNT, SeriesScenarios, anchored, departures_from_usual_day, soaked
 from forecasting.series import Array
 from forecasting.settings import UNTRAINED
 from forecasting.weather.guidance import Guidance
 from ingest.readings import Floats
+from ruinwatch.config.settings import Settings
 from ruinwatch.pipeline.model_sensors import model_sensors
 from ruinwatch.pipeline.results import IssuedForecast
 from streaming.windows import Window
+
+_FORECASTS_HELD = 64
+"""How many forecasts' scenarios are in memory at once."""
+_FORECASTS_TOGETHER = 16
+"""How many share an array. More would not fit the processor's cache."""
+
+
+class StationForecast(NamedTuple):
+    """What the checks need of the forecasts that one station issued at one time."""
+
+    window: Window
+    quantiles: Mapping[str, Array]
+    """Of each sensor that was forecast, other than the gauges."""
+    rain_by_gauge: Mapping[str, Floats]
+    """Each gauge's scenarios."""
+    guidance: Guidance
+    bases: Mapping[str, Basis]
+    """What the forecast of each of those sensors and gauges rests on."""
 
 
 def station_forecast(
     window: Window, forecasts: Sequence[IssuedForecast], guidance: Guidance, rain_by_gauge: Mapping[str, Floats]
 ) -> StationForecast:
-    """Returns the scenarios of the forecasts that were issued from a window, together with those of its gauges.
+    """Joins the forecasts that were issued from a window, and the scenarios of its gauges.
 
     A forecast counts as the weather service's only if that covers all of its hours.
     """
@@ -36,21 +58,57 @@ def station_forecast(
             bases[sensor] = "weather"
         else:
             bases[sensor] = "baseline" if forecast.model in UNTRAINED else "model"
-    scenarios = _StationScenarios(window, quantiles, guidance, rain_by_gauge)
-    return StationForecast(window, scenarios, bases, scenarios.extremes())
+    return StationForecast(window, quantiles, rain_by_gauge, guidance, bases)
 
 
-class _StationScenarios(Mapping[str, Floats]):
-    """The scenarios of each sensor, within what is physically possible. Looking a series up draws them."""
+def check_results(forecasts: Sequence[StationForecast], settings: Settings) -> Iterator[list[CheckResult]]:
+    """Yields what its station's checks do in the scenarios of each forecast, in order.
 
-    def __init__(
-        self, window: Window, quantiles: Mapping[str, Array], guidance: Guidance, rain_by_gauge: Mapping[str, Floats]
-    ) -> None:
+    Forecasts that are alike are drawn and checked together, whether they are of several days or of several stations.
+    """
+    for first in range(0, len(forecasts), _FORECASTS_HELD):
+        held = forecasts[first : first + _FORECASTS_HELD]
+        results: dict[int, list[CheckResult]] = {}
+        for positions in _alike(held, settings):
+            together = [held[position] for position in positions]
+            windows, courses = [forecast.window for forecast in together], _Courses(together)
+            site, station = windows[0].site, windows[0].station
+            scenarios = Scenarios(windows, courses, COUNT, settings.site(site).zone, courses.extremes())
+            results.update(zip(positions, run_checks(settings.checks(site, station), scenarios), strict=True))
+        for position in range(len(held)):
+            yield results.pop(position)
+
+
+def _alike(forecasts: Sequence[StationForecast], settings: Settings) -> Iterator[list[int]]:
+    """Yields the positions of forecasts that have the same checks, time zone, sensors and layout."""
+    if len(forecasts) == 1:
+        yield [0]
+        return
+    places = {(forecast.window.site, forecast.window.station) for forecast in forecasts}
+    # Stations that have the same settings share the very same checks.
+    rules = {place: (settings.site(place[0]).zone, *map(id, settings.checks(*place))) for place in places}
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for position, (window, quantiles, rain_by_gauge, guidance, _) in enumerate(forecasts):
+        sensors = tuple(quantiles), tuple(rain_by_gauge), tuple(guidance.wetting)
+        groups[rules[window.site, window.station], sensors, layout(window)].append(position)
+    for positions in groups.values():
+        for first in range(0, len(positions), _FORECASTS_TOGETHER):
+            yield positions[first : first + _FORECASTS_TOGETHER]
+
+
+class _Courses(Mapping[str, Floats]):
+    """Each sensor's scenarios in some forecasts that are alike, within what is physically possible.
+
+    They are [forecasts · COUNT, hours ahead]. Looking a series up draws them.
+    """
+
+    def __init__(self, forecasts: Sequence[StationForecast]) -> None:
+        window, quantiles, rain_by_gauge, guidance, _ = forecasts[0]
+        self._forecasts, self._gauges = forecasts, list(rain_by_gauge)
         self._names = [*sorted(quantiles), *rain_by_gauge]
         self._sensors = model_sensors(window.quantities)
-        self._series = SeriesScenarios(quantiles, partial(_recent_errors, window, guidance))
-        self._rain_by_gauge = rain_by_gauge
-        self._wetting = guidance.wetting if rain_by_gauge else {}
+        self._series = SeriesScenarios([each.quantiles for each in forecasts], partial(_recent_errors, forecasts))
+        self._probes = list(guidance.wetting) if rain_by_gauge else []
 
     def __len__(self) -> int:
         return len(self._names)
@@ -62,25 +120,36 @@ class _StationScenarios(Mapping[str, Floats]):
         return sensor in self._names
 
     def __getitem__(self, sensor: str) -> Floats:
-        if sensor in self._rain_by_gauge:
-            return self._rain_by_gauge[sensor]
-        courses = self._series.draw(sensor)
-        if sensor in self._wetting:
-            courses = soaked(courses, self._rain_by_gauge[min(self._rain_by_gauge)], self._wetting[sensor])
-        return courses.clip(*self._sensors[sensor].bounds)
+        if sensor in self._gauges:
+            courses = self._rain(sensor)
+        else:
+            courses = self._series.draw(sensor)
+            if sensor in self._probes:
+                wetting = np.array([forecast.guidance.wetting[sensor] for forecast in self._forecasts])
+                courses = soaked(courses, self._rain(min(self._gauges)), wetting)
+            courses.clip(*self._sensors[sensor].bounds, out=courses)
+        return courses.reshape(len(courses), -1).T
+
+    def _rain(self, gauge: str) -> Floats:
+        """Returns [hours ahead, forecasts, COUNT]."""
+        return np.array([each.rain_by_gauge[gauge] for each in self._forecasts]).transpose(2, 0, 1).copy()
 
     def extremes(self) -> dict[str, Floats]:
         """Returns each hour's lowest and highest value, for the series that rain does not move."""
         return {
             sensor: extremes.clip(*self._sensors[sensor].bounds)
             for sensor, extremes in self._series.extremes().items()
-            if sensor not in self._wetting
+            if sensor not in self._probes
         }
 
 
-def _recent_errors(window: Window, guidance: Guidance, sensors: Sequence[str]) -> Floats:
-    """Returns [sensors, hours]: the weather correction's errors, or for a sensor with none what stands in for them."""
-    if all(sensor in guidance.errors for sensor in sensors):
-        return np.array([guidance.errors[sensor] for sensor in sensors])
-    departures = departures_from_usual_day(np.array([window.hours[sensor] for sensor in sensors]))
-    return np.array([guidance.errors.get(sensor, row) for sensor, row in zip(sensors, departures, strict=True)])
+def _recent_errors(forecasts: Sequence[StationForecast], sensors: Sequence[str]) -> Floats:
+    """Returns [forecasts, sensors, hours]: the weather correction's errors, or where it has none their stand-in."""
+    if all(sensor in each.guidance.errors for each in forecasts for sensor in sensors):
+        return np.array([[each.guidance.errors[sensor] for sensor in sensors] for each in forecasts], float)
+    hours = np.array([each.window.hours[sensor] for each in forecasts for sensor in sensors])
+    errors = departures_from_usual_day(hours).reshape(len(forecasts), len(sensors), -1)
+    for rows, forecast in zip(errors, forecasts, strict=True):
+        for sensor in forecast.guidance.errors.keys() & sensors:
+            rows[sensors.index(sensor)] = forecast.guidance.errors[sensor]
+    return errors

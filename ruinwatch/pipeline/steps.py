@@ -4,11 +4,10 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, zip_longest
 from typing import TypeVar
 
-from alerts.chance_calibration import ChanceCalibration
-from alerts.forecast_alerts import StationForecast, forecast_alerts
+from alerts.forecast_alerts import StationWarnings
 from alerts.log import Alert
 from alerts.observed import observed_alerts
 from alerts.words import Words
@@ -18,6 +17,7 @@ from ruinwatch.config.settings import Settings
 from ruinwatch.pipeline.issuing import WindowKey, issue
 from ruinwatch.pipeline.model_output import ModelOutput
 from ruinwatch.pipeline.results import AlertRow, IssuedChances, Outcome, Outlook, SeriesChange
+from ruinwatch.pipeline.station_scenarios import StationForecast, check_results
 from streaming.cleaner import Cleaner, CleaningResult
 from streaming.pages import Pages
 from streaming.rulings import Rulings
@@ -82,17 +82,21 @@ class Pipeline:
 
     def add_forecast_alerts(self, forecasts: Sequence[StationForecast], outcome: Outcome) -> Outcome:
         """Adds to `outcome` the chances and warnings of these forecasts, and returns it."""
-        for place, of_station in groupby(forecasts, lambda forecast: (forecast.window.site, forecast.window.station)):
-            site, station = place
+        results = check_results(forecasts, self._settings)
+        for place, group in groupby(forecasts, lambda forecast: (forecast.window.site, forecast.window.station)):
+            (site, station), of_station = place, list(group)
             checks, zone = self._settings.checks(site, station), self._settings.site(site).zone
-            calibration = ChanceCalibration(self._pages, place, checks)
-            for forecast in of_station:
+            warnings = StationWarnings(self._pages, place, checks, zone)
+            for forecast, following in zip_longest(of_station, of_station[1:]):
                 issued = forecast.window.issued
-                chances, alerts, outlook = forecast_alerts(self._pages, checks, zone, forecast, calibration)
+                is_replaced = following is not None and following.bases.keys() == forecast.bases.keys()
+                chances, alerts, outlook = warnings.update(
+                    forecast.window, forecast.bases, next(results), with_outlook=not is_replaced
+                )
                 outcome.chances += [IssuedChances(site, station, rule, issued, *days) for rule, days in chances.items()]
                 outcome.alerts += map(self.alert_row, alerts)
                 outcome.outlook |= {key: Outlook(issued, periods) for key, periods in outlook.items()}
-            calibration.save()
+            warnings.save()
         return outcome
 
     def _add_cleaned(self, outcome: Outcome, cleaned: CleaningResult) -> None:

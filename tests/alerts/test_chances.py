@@ -9,12 +9,13 @@ import pytest
 
 from alerts.chance_calibration import ChanceCalibration, page_key
 from alerts.check import condition_met, transitions
-from alerts.forecast_alerts import StationForecast, forecast_alerts
+from alerts.forecast_alerts import StationWarnings
 from alerts.hazards.settings import Hazards
 from alerts.hazards.temperature import Frost
 from alerts.outcomes import Outcomes
 from alerts.rules import Rule
-from alerts.scenario_runs import ScenarioRun, Scenarios
+from alerts.scenario_runs import run_checks
+from alerts.scenario_views import Scenarios
 from ingest.errors import InputError
 from ingest.readings import DAY, HOUR, Readings
 from streaming.cleaner import Cleaner
@@ -41,6 +42,10 @@ def window_of(past):
     return Window(*PLACE, START, list(past), {sensor: sensor for sensor in past}, hours, {})
 
 
+def scenarios_of(window, courses):
+    return Scenarios([window], courses, len(next(iter(courses.values()))), UTC)
+
+
 @pytest.mark.parametrize("check", [*(h for h in Hazards().enabled() if h.is_forecast), WET_GALE], ids=lambda c: c.name)
 def test_all_scenarios_at_once_give_what_each_gives_alone(check):
     random, past, courses = np.random.default_rng(1), {}, {}
@@ -51,7 +56,8 @@ def test_all_scenarios_at_once_give_what_each_gives_alone(check):
         past[sensor][random.integers(72, size=3)] = np.nan
     window = window_of(past)
     (sensor,) = check.watched_sensors(window.quantities)
-    run, hold = ScenarioRun(check, Scenarios(window, courses, UTC), sensor), max(check.hold - HOUR, 0)
+    ((result,),) = run_checks([check], scenarios_of(window, courses))
+    run, hold = result.runs[sensor], max(check.hold - HOUR, 0)
 
     met, begins = [], []
     for row in range(40):
@@ -65,7 +71,7 @@ def test_all_scenarios_at_once_give_what_each_gives_alone(check):
         met.append([0 in days, 1 in days])
         onsets = [change.onset for change in transitions(signal, hold, 0, 2**40, None) if change.firing]
         begins.append(any(abs(onset - START - 20 * HOUR) <= 12 * HOUR for onset in onsets))
-    assert run.met.tolist() == met
+    assert result.shares == np.mean(met, axis=0).tolist()
     assert run.share_beginning_near(START + 20 * HOUR) == np.mean(begins)
     assert np.any(met)
 
@@ -88,7 +94,7 @@ def test_the_extremes_rule_a_check_out_in_calm_weather_and_never_when_a_scenario
     for straying in [*([name] for name in CALM), CALM]:
         for unrest in np.linspace(-2, 2, 9) ** 3:
             courses = {name: CALM[name] + (name in straying) * unrest * RANGES[name][1] * course for name in CALM}
-            scenarios = Scenarios(window, courses | {"rain": courses["rain"].clip(min=0)}, UTC)
+            scenarios = scenarios_of(window, courses | {"rain": courses["rain"].clip(min=0)})
             trips = check.signal(scenarios.every, sensor).trips.any()
             verdicts.add((check.may_trip_between(scenarios.extremes, sensor), bool(trips)))
     assert {(False, False), (True, True)} <= verdicts
@@ -99,13 +105,14 @@ def test_a_further_condition_is_met_by_a_sensor_with_a_forecast_beside_one_witho
     past = {"mast": [0] * 72, "gauge": [0] * 72, "dead gauge": [0] * 72}
     window = window_of(past)._replace(quantities={"mast": "wind_speed", "gauge": "rain", "dead gauge": "rain"})
     courses = {"mast": np.full((2, 48), 9.0), "gauge": np.array([[0.0] * 48, [1.0] * 48])}
-    assert ScenarioRun(WET_GALE, Scenarios(window, courses, UTC), "mast").met.tolist() == [[False] * 2, [True] * 2]
+    ((result,),) = run_checks([WET_GALE], scenarios_of(window, courses))
+    assert result.shares == [0.5, 0.5]
 
 
 def issued(check, courses, basis="model"):
     window, pages = window_of({sensor: [5] * 72 if sensor == AIR else [0] * 72 for sensor in courses}), MemoryPages()
-    forecast = StationForecast(window, courses, dict.fromkeys(courses, basis))
-    return forecast_alerts(pages, [check], UTC, forecast, ChanceCalibration(pages, PLACE, [check]))
+    (results,) = run_checks([check], scenarios_of(window, courses))
+    return StationWarnings(pages, PLACE, [check], UTC).update(window, dict.fromkeys(courses, basis), results)
 
 
 def test_a_rule_on_two_quantities_needs_both_in_the_same_scenario_and_for_long_enough():

@@ -12,13 +12,13 @@ LASTING = np.convolve(NOISE[0], np.ones(65), "valid")
 
 
 def series_scenarios(quantiles, errors):
-    scenarios = SeriesScenarios(quantiles, lambda sensors: np.array([errors[sensor] for sensor in sensors]))
-    return {sensor: scenarios.draw(sensor) for sensor in quantiles}
+    scenarios = SeriesScenarios([quantiles], lambda sensors: np.array([[errors[sensor] for sensor in sensors]]))
+    return {sensor: scenarios.draw(sensor)[:, 0].T for sensor in quantiles}
 
 
 def test_the_extremes_are_known_before_the_scenarios_are_drawn():
     quantiles = {"air": BAND * np.linspace(1, 2, HORIZON)[:, None], "soil": BAND / 2}
-    extremes = SeriesScenarios(quantiles, errors=None).extremes()
+    extremes = SeriesScenarios([quantiles], errors=None).extremes()
     for sensor, courses in series_scenarios(quantiles, {"air": LASTING, "soil": NOISE[1, :336]}).items():
         np.testing.assert_array_equal(extremes[sensor], [courses.min(axis=0), courses.max(axis=0)])
 
@@ -55,6 +55,7 @@ def test_the_baseline_starts_from_the_last_hour_and_not_from_yesterday():
 
 
 def test_soil_is_wetter_in_the_scenarios_with_rain():
-    rain = np.zeros((3, HORIZON))
-    rain[0, 10] = 10
-    assert soaked(np.full((3, HORIZON), 0.1), rain, 0.01)[:, [9, 10]].tolist() == [[0.1, 0.2], [0.1, 0.1], [0.1, 0.1]]
+    rain = np.zeros((HORIZON, 1, 3))
+    rain[10, 0, 0] = 10
+    moisture = soaked(np.full(rain.shape, 0.1), rain, np.array([0.01]))
+    assert moisture[[9, 10], 0].T.tolist() == [[0.1, 0.2], [0.1, 0.1], [0.1, 0.1]]

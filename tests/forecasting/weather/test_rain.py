@@ -38,7 +38,7 @@ def test_rain_is_foretold_from_the_first_day_and_better_once_the_gauge_has_a_rec
 
 def test_amounts_are_the_gauges_although_the_service_gives_half_of_them(fronts):
     found, fell = outlooks(fronts, fronts.archive)
-    assert np.mean([rain_scenarios(outlook).mean() for outlook in found]) == pytest.approx(fell.mean(), rel=0.2)
+    assert rain_scenarios(found).mean() == pytest.approx(fell.mean(), rel=0.2)
 
 
 def test_without_a_service_the_chance_is_about_how_often_it_rains(fronts):
@@ -49,6 +49,6 @@ def test_without_a_service_the_chance_is_about_how_often_it_rains(fronts):
 
 def test_the_scenarios_are_wet_as_often_as_the_chance_says(fronts):
     for outlook in outlooks(fronts, fronts.archive)[0]:
-        days = rain_scenarios(outlook).reshape(COUNT, 2, 24)
+        days = rain_scenarios([outlook]).reshape(COUNT, 2, 24)
         assert (days >= 0).all()
         assert (days.max(axis=2) > WET_HOUR).mean(axis=0) == pytest.approx(outlook.wet_chance, abs=0.51 / COUNT)
