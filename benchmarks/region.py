@@ -6,16 +6,17 @@ import socket
 import statistics
 import struct
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import psutil
 
+from ingest.readings import Floats
 from tests.support.servers import DOCKER, Mosquitto
 
 START, SCORING_PERIOD = 1_714_521_600, 600
-STATIONS = 100
+STATIONS, STATIONS_A_SITE = 100, 10
 TURNS = 5
 """How often each side is timed. They take turns, because a shared machine's speed drifts."""
 SENSORS = {  # mean, daily swing, noise
@@ -33,16 +34,39 @@ SENSORS = {  # mean, daily swing, noise
 Sent = list[tuple[str, bytes]]
 
 
-def messages(rounds: int, stations: int = STATIONS, start: int = START, step: int = SCORING_PERIOD) -> Sent:
-    """In each round, `step` seconds after the last, every station sends one message with all its sensors."""
+class Round(NamedTuple):
+    """What all stations measure at one time."""
+
+    time: int
+    values: dict[str, Floats]
+    """By sensor, one for each station."""
+
+    @property
+    def stations(self) -> int:
+        return len(next(iter(self.values.values())))
+
+    def messages(self) -> Sent:
+        """Returns one message for each station, with all its sensors."""
+        sent = []
+        for number, row in enumerate(np.column_stack([*self.values.values()]).round(2).tolist()):
+            site, station = divmod(number, STATIONS_A_SITE)
+            payload = json.dumps({"time": self.time, **dict(zip(self.values, row, strict=True))}, separators=(",", ":"))
+            sent.append((f"ruinwatch/site-{site}/wall-{station}", payload.encode()))
+        return sent
+
+
+def fair_rounds(rounds: int, stations: int, start: int, step: int) -> Iterator[Round]:
+    """Yields rounds of fair weather, each `step` seconds after the last."""
     mean, swing, noise = np.array(list(SENSORS.values())).T
-    random, sent = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
     for at in range(start, start + rounds * step, step):
         values = mean + swing * np.sin(at / 86400 * 2 * np.pi) + noise * random.normal(size=(stations, len(SENSORS)))
-        for number, row in enumerate(values.round(2).tolist()):
-            payload = json.dumps({"time": at, **dict(zip(SENSORS, row, strict=True))}, separators=(",", ":"))
-            sent.append((f"ruinwatch/site-{number // 10}/wall-{number % 10}", payload.encode()))
-    return sent
+        yield Round(at, dict(zip(SENSORS, values.T, strict=True)))
+
+
+def messages(rounds: int, stations: int = STATIONS, start: int = START, step: int = SCORING_PERIOD) -> Sent:
+    """In each round, `step` seconds after the last, every station sends one message with all its sensors."""
+    return [message for each in fair_rounds(rounds, stations, start, step) for message in each.messages()]
 
 
 def broker() -> Mosquitto:

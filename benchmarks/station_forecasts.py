@@ -16,6 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.forecast_page import PAGE, publish, table
+from benchmarks.foul_weather import cold_and_wet, front
 from benchmarks.region import SCORING_PERIOD, SENSORS, START, messages
 from forecasting.catalogue import candidates
 from forecasting.description import Description, Member
@@ -23,7 +24,7 @@ from forecasting.device import CPU
 from forecasting.trained import TrainedModel
 from forecasting.worker import NOT_FORECAST
 from ingest.messages import decode_messages
-from ingest.readings import DAY, HOUR, Batch, Floats, Message, Readings, Series, Times
+from ingest.readings import DAY, HOUR, Batch, Message, Readings, Series
 from ingest.weather.run import WeatherRun
 from ruinwatch.config.settings import Settings
 from ruinwatch.pipeline.forecaster import Forecaster
@@ -55,27 +56,6 @@ LOADS = {
     "Cold and wet, with a weather service": Load(15, is_cold_and_wet=True, has_weather_service=True),
     "Fair, with an MPformer for each site and quantity": Load(15, has_networks=True),
 }
-
-
-def front(times: Times, site: str) -> Floats:
-    """Returns a site's weather, from -1 (fair) to 1 (foul). It changes over a few days."""
-    days = times / DAY + int(site.removeprefix("site-"))
-    return 0.6 * np.sin(days * 2 * np.pi / 3.3) + 0.4 * np.sin(days * 2 * np.pi / 1.4)
-
-
-def cold_and_wet(quantity: str, values: Floats, weather: Floats) -> tuple[str, Floats]:
-    """Returns a sensor's quantity and values amid frost, dew, gales and rain. A rain gauge replaces the barometer."""
-    departure = values - SENSORS[quantity][0]
-    match quantity:
-        case "air_temperature" | "surface_temperature":
-            return quantity, 1 + departure / 2 + 3 * weather
-        case "relative_humidity":
-            return quantity, 77 + departure / 2 + 12 * weather
-        case "wind_speed":
-            return quantity, 6.5 + departure + 3.5 * weather
-        case "pressure":
-            return "rain", (weather - 0.4 + departure / 10).clip(min=0)
-    return quantity, values
 
 
 def all_readings(load: Load, stations: int) -> dict[Series, Readings]:
