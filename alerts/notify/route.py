@@ -61,8 +61,12 @@ class Route(Section):
 
     def wants(self, incident: Incident) -> bool:
         """Returns whether an incident is at one of this route's sites, and too severe to wait for the digest."""
+        return self.covers(incident.site) and not self.is_too_mild(incident.severity)
+
+    def is_too_mild(self, severity: Severity) -> bool:
+        """Returns whether an alert of this severity can only go in the digest."""
         lowest = "critical" if self.escalate_after else self.severity
-        return self.covers(incident.site) and SEVERITIES.index(incident.severity) >= SEVERITIES.index(lowest)
+        return SEVERITIES.index(severity) < SEVERITIES.index(lowest)
 
     def is_quiet(self, now: float, zone: ZoneInfo) -> bool:
         """Returns whether `now` is within the quiet hours, which may run past midnight.

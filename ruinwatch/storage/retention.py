@@ -17,6 +17,7 @@ from streaming.series_rows import SURROUNDINGS
 _SILENCES_KEPT = 366 * DAY
 """How long a silence is kept after its end. They have no index, and each dashboard page and each round of the
 dispatcher reads them all."""
+_OF_SERIES = "(site, station, sensor) = (?1, ?2, ?3)"
 _MESSAGES_AT_ONCE = 50_000
 _PAUSE = 0.1
 """Seconds between deletions from the journal. SQLite has no queue of writers: one that waits tries again this often."""
@@ -48,26 +49,23 @@ def apply_retention(store: Store, journal: Journal, retention: Retention, now: f
 def _thin_forecasts(store: Store, before: int) -> None:
     """Deletes all but the first forecast and chances of each day, among those issued before `before`.
 
-    It does so once a day, and one series at a time, so that cleaning never waits long for the store.
+    It does so once a day, and one station at a time, so that cleaning never waits long for the store.
     """
     since = store.fact("forecasts_thinned")
     if since is None or before > since:
-        for known in store.series():
-            store.execute(
-                "DELETE FROM forecasts WHERE (site, station, sensor) = (?1, ?2, ?3) AND issued < ?4 AND issued NOT IN "
-                "(SELECT min(issued) FROM forecasts WHERE (site, station, sensor) = (?1, ?2, ?3) GROUP BY issued / ?5)",
-                *known.series,
-                min(before, known.closed),
-                DAY,
-            )
         for place, newest in store.newest_by_station().items():
             with store.transaction():
+                store.execute_many(
+                    f"DELETE FROM forecasts WHERE {_OF_SERIES} AND issued < ?4 AND issued NOT IN "
+                    f"(SELECT min(issued) FROM forecasts WHERE {_OF_SERIES} GROUP BY issued / {DAY})",
+                    [(*known.series, min(before, known.closed)) for known in store.series(*place)],
+                )
                 store.chances.thin(*place, min(before, newest - DAY))
     store.set_fact("forecasts_thinned", before)
 
 
 def _delete_notices(store: Store, now: int) -> None:
-    """Deletes the notices that can no longer affect a notification, because the dispatcher reads them every second."""
+    """Deletes the notices that can no longer affect a notification, because the dispatcher reads them every minute."""
     store.execute(
         "DELETE FROM notices WHERE incident NOT IN (SELECT id FROM incidents) OR (queued ISNULL "
         f"AND coalesce(told_at, 0) < ? AND incident NOT IN (SELECT id FROM incidents WHERE {IS_OPEN}))",

@@ -145,4 +145,5 @@ MIGRATIONS: list[Migration] = [
     ) WITHOUT ROWID;
     """,
     _add_summaries,
+    "CREATE INDEX notices_by_site ON notices (route, site)",
 ]

@@ -3,6 +3,10 @@
 An incident that fires queues a notice for each route, in the same transaction. In a later transaction, notices are
 gathered into one notification and marked as notified. So a restart at any moment neither loses a notification nor
 writes it again.
+
+In a region, thousands of notices wait all day for a digest, or all night for quiet hours to end. Both are set to the
+minute. So all notices are surveyed once a minute, and in between only some sites are visited: those with a new notice
+or a silence, and those where something can fall due within the minute.
 """
 
 from collections.abc import Iterable
@@ -20,15 +24,17 @@ from alerts.notify.policy import (
 )
 from alerts.notify.text import Notification, NotificationText
 from alerts.words import Words
-from ingest.readings import DAY
+from ingest.readings import DAY, MINUTE
 from ruinwatch.config.settings import Settings
 from ruinwatch.sinks.notifications.failing_routes import report_failing_routes
 from ruinwatch.storage.contents import providers_behind
-from ruinwatch.storage.notices import Notice
+from ruinwatch.storage.notices import Notice, QueuedGroup
 from ruinwatch.storage.silences import Silence
 from ruinwatch.storage.store import Store
 
 _MOST_REMINDERS = 4
+_SITES_A_TRANSACTION = 50
+"""So that cleaning does not wait while a whole region's digests are written."""
 
 
 class Dispatcher:
@@ -36,6 +42,8 @@ class Dispatcher:
 
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store, self._settings = store, settings
+        self._surveyed_minute: int | None = None
+        self._sites_to_visit: dict[str, set[str]] = {route_name: set() for route_name in settings.routes}
 
     def queue(self, fired: Iterable[int], now: float) -> None:
         """Queues a notice of each incident that fired, given by its id, for each route that may want it.
@@ -49,18 +57,51 @@ class Dispatcher:
 
     def write_notifications(self, now: float) -> None:
         """Puts the notifications, digests, reminders and reports of failing routes that are due in the outbox."""
+        silences, minute = self._store.silences.active(now), int(now // MINUTE)
+        changing = self._store.notices.take_sites_with_news() | {silence.site for silence in silences}
+        for sites in self._sites_to_visit.values():
+            sites |= changing
+        if minute != self._surveyed_minute:
+            for route_name, sites in self._sites_to_visit.items():
+                sites |= self._survey(route_name, now)
+            self._surveyed_minute = minute
         for route_name in self._settings.routes:
-            if self._store.notices.has_work(route_name):
-                with self._store.transaction():
-                    self._write_for_route(route_name, now)
+            self._write_for_route(route_name, now)
         report_failing_routes(self._store, self._settings, now)
 
+    def _survey(self, route_name: str, now: float) -> set[str]:
+        """Returns the sites at which something may fall due in this minute.
+
+        The first survey returns all that have a queued notice, which may have been meant for other settings.
+        """
+        route, notices = self._settings.routes[route_name], self._store.notices
+
+        def may_be_due(group: QueuedGroup) -> bool:
+            zone, is_mild = self._settings.site(group.site).zone, route.is_too_mild(group.severity)
+            if route.is_quiet(now, zone):
+                return group.severity == "critical"
+            return not is_mild or len({route.digest_day(at, zone) for at in (group.oldest, group.newest, now)}) > 1
+
+        is_first = self._surveyed_minute is None
+        sites = {group.site for group in notices.queued_groups(route_name) if is_first or may_be_due(group)}
+        if route.remind:
+            sites |= notices.sites_to_remind(route_name, now + MINUTE - route.remind, _MOST_REMINDERS)
+        return sites
+
     def _write_for_route(self, route_name: str, now: float) -> None:
-        silences = self._store.silences.active(now)
-        for site, queued in self._store.notices.queued(route_name).items():
-            _RouteQueue(self._store, self._settings, route_name, site, silences, now).write_queued(queued)
-        for site, critical in self._store.notices.critical_and_open(route_name).items():
-            _RouteQueue(self._store, self._settings, route_name, site, silences, now).write_reminder(critical)
+        """Visits the route's sites, and keeps those that must be visited again before the next survey."""
+        store, to_keep = self._store, set()
+        sites = [site for site in sorted(self._sites_to_visit[route_name]) if store.notices.has_work(route_name, site)]
+        for first in range(0, len(sites), _SITES_A_TRANSACTION):
+            with store.transaction():
+                silences = store.silences.active(now)
+                for site in sites[first : first + _SITES_A_TRANSACTION]:
+                    queue = _RouteQueue(store, self._settings, route_name, site, silences, now)
+                    queue.write_queued(store.notices.queued(route_name, site))
+                    queue.write_reminder(store.notices.critical_and_open(route_name, site))
+                    if queue.may_be_due_soon:
+                        to_keep.add(site)
+        self._sites_to_visit[route_name] = to_keep
 
 
 class _RouteQueue:
@@ -75,6 +116,8 @@ class _RouteQueue:
         self._is_quiet = self._route.is_quiet(now, self._zone)
         words = Words(self._route.language or settings.language)
         self._text = NotificationText(words, site, self._zone, providers_behind(store, site, int(now), int(now)))
+        self.may_be_due_soon = any(silence.site == site for silence in silences)
+        """Whether a notification may fall due within a minute, with no new notice. A silence can end at any time."""
 
     def write_queued(self, queued: list[Notice]) -> None:
         """Drops the queued notices that no longer matter, and writes the notification and the digest that are due."""
@@ -88,6 +131,7 @@ class _RouteQueue:
                 wanted.append(notice)
             else:
                 mild.append(notice)
+        self.may_be_due_soon |= any(not self._must_wait(notice, ahead=MINUTE) for notice in wanted)
         self._write_news(wanted)
         self._write_digest(mild)
 
@@ -101,7 +145,11 @@ class _RouteQueue:
             n for n in critical if n.incident.rule not in acknowledged_rules and not self._is_silenced(n.incident)
         ]
         every = self._route.remind
-        if every and any(self._now - n.told_at >= every and n.reminders < _MOST_REMINDERS for n in unacknowledged):
+        told_at = [n.told_at for n in unacknowledged if n.reminders < _MOST_REMINDERS]
+        if not every or not told_at:
+            return
+        self.may_be_due_soon |= self._now + MINUTE - min(told_at) >= every
+        if self._now - min(told_at) >= every:
             incidents = [notice.incident for notice in unacknowledged]
             self._add_to_outbox(self._text.reminder(incidents))
             self._store.notices.mark_reminded(self._route_name, incidents, self._now)
@@ -152,9 +200,13 @@ class _RouteQueue:
     def _is_silenced(self, incident: Incident) -> bool:
         return any(silence.covers(incident) for silence in self._silences)
 
-    def _must_wait(self, notice: Notice) -> bool:
-        """Returns whether the notice is held back for now, by the route's escalation delay or its quiet hours."""
-        too_soon = 0 <= self._now - notice.queued < self._route.escalate_after  # never so after the clock steps back
+    def _must_wait(self, notice: Notice, ahead: float = 0) -> bool:
+        """Returns whether the notice is held back for now, by the route's escalation delay or its quiet hours.
+
+        A delay that ends within `ahead` seconds does not count.
+        """
+        waited = self._now - notice.queued
+        too_soon = 0 <= waited < self._route.escalate_after - ahead  # never so after the clock steps back
         urgent = notice.incident.severity == "critical" and not is_old(notice.incident, self._now)
         return too_soon or (self._is_quiet and not urgent)
 

@@ -51,7 +51,8 @@ def holdings(machine, sites):
     """Returns what a data folder has of each of these sites. It must have nothing of any other."""
     frames = {kind: machine.export(kind) for kind in ("readings", "hourly", "alerts")}
     with Store(DataFolder(machine.data)) as store, Journal(DataFolder(machine.data)) as journal:
-        sent, rejected, notices = list(journal.messages()), list(store.rejections.all()), store.notices.queued("json")
+        sent, rejected = list(journal.messages()), list(store.rejections.all())
+        notices = {site: store.notices.queued("json", site) for site, *_ in store.notices.queued_groups("json")}
         incidents = store.incidents.between(0, 2e9)
     assert {*frames["readings"]["site"], *notices, *(message.topic.split("/")[1] for message in sent)} == set(sites)
     return {

@@ -198,3 +198,32 @@ def test_an_alert_in_the_moment_that_a_route_changes_its_name_is_notified(site, 
     ruin.read(0, air_temperature=[2, -0.5])
     follow_routes(ruin.store, ruin.settings.routes, ruin.now)
     assert ruin.titles() == WARNED
+
+
+def written_by(ruin, hour, seconds):
+    """Returns how many notifications have been written by so many seconds after this hour."""
+    ruin.dispatcher.write_notifications(START + hour * HOUR + seconds)
+    return ruin.store.notification_outbox.waiting()
+
+
+def test_an_escalation_and_a_reminder_come_on_the_second_between_two_surveys(site):
+    ruin = site({"escalate_after": "3620s", "remind": "3610s"}, hazards={"erosive-wind": False})
+    ruin.read(0, wind_speed=[7, 16])
+    assert [written_by(ruin, 2, seconds) for seconds in (0, 27, 28)] == [0, 0, 1]
+    assert [written_by(ruin, 3, seconds) for seconds in (0, 37, 38)] == [1, 1, 2]
+
+
+def test_a_notice_that_waits_for_the_digest_goes_out_as_soon_as_it_is_severe_enough(site):
+    ruin = site({"severity": "critical"}).read(0, air_temperature=[2, -0.5])
+    assert written_by(ruin, 1, 10) == 0
+    ruin.store.execute("UPDATE incidents SET severity = 'critical'")
+    ruin.dispatcher.queue([incident.id for incident in ruin.incidents("frost")], START + HOUR + 11)
+    assert written_by(ruin, 1, 12) == 1
+
+
+def test_a_silence_that_is_ended_lets_its_notices_go_at_once(site):
+    ruin = site({"remind": 0, "quiet": "00:00-07:00"}, hazards={"erosive-wind": False}).read(0, wind_speed=[7, 16])
+    silence = ruin.store.silences.add("ruin", None, None, START + 9 * HOUR, "", START)
+    assert written_by(ruin, 1, 10) == 0
+    ruin.store.silences.end(silence, START + HOUR + 11)
+    assert written_by(ruin, 1, 12) == 1
