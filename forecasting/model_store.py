@@ -17,7 +17,7 @@ def model_files(folder: Path) -> list[Path]:
 
 
 def file_versions(folder: Path) -> dict[str, tuple[int, int]]:
-    """Returns each model file's modification time and inode, by its name. It is quick, as it is asked every second."""
+    """Returns each model file's modification time and inode, by its name."""
     versions = {}
     with suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:

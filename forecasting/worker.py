@@ -12,7 +12,7 @@ import numpy as np
 from forecasting import baseline, damped
 from forecasting.description import Description, read_description
 from forecasting.features import usable
-from forecasting.model_store import file_versions
+from forecasting.model_watch import ModelWatch
 from forecasting.pretrained_loader import PretrainedLoader
 from forecasting.series import DIRECTION, RAIN, Array, Forecast, Indices, Request, Sensor, windows_of
 from forecasting.settings import UNTRAINED, ForecastError, ForecastSettings
@@ -40,8 +40,9 @@ class Worker:
     def __init__(self, folder: Path, settings: ForecastSettings) -> None:
         self._folder = folder
         self._settings = settings
-        self._versions: dict[str, tuple[int, int]] = {}
-        """Each file's modification time and inode, as last seen."""
+        self._watch = ModelWatch(folder)
+        self.changed_sites: set[str | None] = set()
+        """The sites whose models have changed since this was last emptied. None stands for all."""
         self.models: dict[Path, TrainedModel] = {}
         self.estimators: dict[Path, Estimator] = {}
         self.problems: dict[Path, str] = {}
@@ -73,23 +74,30 @@ class Worker:
 
         It also starts to load the pretrained model, and counts its becoming ready as a change.
         """
-        versions = file_versions(self._folder)
-        changed = sorted({name for name, _ in versions.items() ^ self._versions.items()})
-        self._versions = versions
-        for path in map(self._folder.joinpath, changed):
-            for by_path in (self.models, self.estimators, self.problems):
-                by_path.pop(path, None)
-            try:
-                if path.name in versions:
-                    self._load(path)
-            except ValueError as error:
-                self.problems[path] = str(error) if isinstance(error, ForecastError) else f"{path.name} is damaged"
-                log.warning("%s. The baseline stands in.", self.problems[path])
+        changed = self._watch.changes()
+        for name in changed:
+            self.reload(self._folder / name)
         has_become_ready = self.pretrained is not None and self.pretrained.poll()
+        if has_become_ready:
+            self.changed_sites.add(None)
         return bool(changed) or has_become_ready
+
+    def reload(self, path: Path) -> None:
+        """Forgets what was loaded from one file, and loads it again if it is there."""
+        self.problems.pop(path, None)
+        if old := self.models.pop(path, None) or self.estimators.pop(path, None):
+            self.changed_sites.add(old.description.site)
+        try:
+            if path.exists():
+                self._load(path)
+        except ValueError as error:
+            self.changed_sites.add(old.description.site if old else None)
+            self.problems[path] = str(error) if isinstance(error, ForecastError) else f"{path.name} is damaged"
+            log.warning("%s. The baseline stands in.", self.problems[path])
 
     def _load(self, path: Path) -> None:
         description = read_description(path)
+        self.changed_sites.add(description.site)
         model = self._settings.model
         if isinstance(description, Description) and model in UNTRAINED:
             return

@@ -9,8 +9,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from forecasting.description import Description
-from forecasting.model_store import descriptions
+from forecasting.model_watch import ModelIndex
 from forecasting.settings import ForecastSettings
 from forecasting.weather.archive import NO_WEATHER, WeatherArchive
 from forecasting.weather_inputs import WEATHER_PAST
@@ -25,6 +24,7 @@ from ruinwatch.kafka.sender import KafkaRecord, Sender
 from ruinwatch.kafka.shared_settings import SETTINGS_KEY
 from ruinwatch.kafka.topic_settings import LARGEST_RECORD
 from ruinwatch.runtime.embedded import EmbeddedRuntime
+from ruinwatch.storage.scan_pace import ScanPace
 from ruinwatch.storage.store import Store
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def forget_published(store: Store, names: Collection[str]) -> None:
 
 
 class ModelPublisher:
-    """Sends each model file that has changed, and then the newest windows, to be forecast again. It runs in `serve`."""
+    """Sends each changed model file, and then its site's newest windows, to be forecast again. It runs in `serve`."""
 
     def __init__(self, cluster: Cluster, runtime: EmbeddedRuntime, folder: Path, settings: ForecastSettings) -> None:
         self._has_pretrained = settings.pretrained is not None
@@ -51,42 +51,58 @@ class ModelPublisher:
         names = runtime.store.fact(_PUBLISHED) or ""
         self._sent: dict[str, tuple[int, int] | None] = dict.fromkeys(names.split())
         """Each published file's modification time and inode, or None if an earlier run published it."""
+        self._models, self._pace = ModelIndex(folder), ScanPace(runtime.store)
+        self._is_first_call = True
         self._weather_sent: dict[str, object] = {}
         """The version of what was last published, for each site whose models may see the weather."""
+        self._latest_run: int | None = None
 
     def __call__(self) -> bool:
-        versions = {
-            path.name: (path.stat().st_mtime_ns, path.stat().st_ino) for path in self._folder.glob("*.safetensors")
-        }
-        changed = [name for name in versions if versions[name] != self._sent.get(name)]
-        gone = self._sent.keys() - versions.keys()
-        if changed or gone or self._has_pretrained:
-            self._weather_sent = {site: self._weather_sent.get(site) for site in self._sites_that_see_weather()}
-        self._send_weather()  # first, so that a new model finds it
-        if changed or gone:
+        store = self._runtime.store
+        self._models.refresh()
+        versions, latest_run = self._models.watch.versions, store.weather.latest_addition()
+        has_changes = versions != self._sent
+        if has_changes or latest_run != self._latest_run or self._pace.take_turn():
+            self._send_weather()  # first, so that a new model finds it
+            self._latest_run = latest_run
+        if has_changes:
+            changed = [name for name in versions if versions[name] != self._sent.get(name)]
+            gone = self._sent.keys() - versions.keys()
             self._sender.send(KafkaRecord(self._topics.models, name.encode(), None) for name in gone)
             self._sender.send(map(self._record, changed))
-            self._runtime.store.set_fact(_PUBLISHED, " ".join(versions))
-            self._sender.send(
-                KafkaRecord(
-                    self._topics.windows, wire.station_key(window.site, window.station), wire.encode_window(window)
-                )
-                for window in self._runtime.newest_windows(self._runtime.store.series())
-            )
+            store.set_fact(_PUBLISHED, " ".join(versions))
+            self._send_windows({self._models.site_by_name.get(name) for name in (*changed, *gone)})
             self._sent = dict(versions)
+        self._is_first_call = False
         return False
 
+    def _send_windows(self, sites: set[str | None]) -> None:
+        """Sends the newest windows of these sites.
+
+        It sends every site's if a file's site is unknown, and at the start, when the settings may be new too.
+        """
+        runtime, to_all = self._runtime, None in sites or self._is_first_call
+        chosen = [site for site in runtime.store.stations.sites() if to_all or site in sites]
+        self._sender.send(
+            KafkaRecord(self._topics.windows, wire.station_key(site, window.station), wire.encode_window(window))
+            for site in chosen
+            for window in runtime.newest_windows(runtime.store.series(site))
+        )
+
     def _sites_that_see_weather(self) -> set[str]:
+        store = self._runtime.store
         if self._has_pretrained:
-            return self._runtime.store.weather.sites()
-        models = descriptions(self._folder).values()
-        return {model.site for model in models if isinstance(model, Description) and model.weather_parts}
+            return {site for site in store.stations.sites() if store.weather.newest(site)}
+        sites = set(self._models.site_by_name.values())
+        return {site for site in sites if any(model.weather_parts for model in self._models.forecasters(site))}
 
     def _send_weather(self) -> None:
         """Sends each site's runs around its newest hour, if they have changed. The data's clock decides, as ever."""
         store = self._runtime.store
+        self._weather_sent = {site: self._weather_sent.get(site) for site in self._sites_that_see_weather()}
+        reach = store.stations.site_reach() if self._weather_sent else {}
         for site, sent in self._weather_sent.items():
-            today = max((known.closed for known in store.series(site)), default=0) // DAY * DAY
+            today = reach[site].closed // DAY * DAY if site in reach else 0
             start, end = today - _LONGEST_LAG - WEATHER_PAST * HOUR, today + _LONGEST_LEAD
             version = today, store.weather.version(site, start - 4 * DAY, end)
             if version != sent:

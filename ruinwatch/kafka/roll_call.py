@@ -70,7 +70,8 @@ class RollCall:
         if other.name == self._own.name:
             return f'another serve is also named "{other.name}", so its sites are served twice. Set [kafka] serve_name'
         ours, theirs = self._own.serve_by_site, other.serve_by_site
-        if disputed := sorted(site for site in ours.keys() | theirs.keys() if ours.get(site) != theirs.get(site)):
+        if ours != theirs:
+            disputed = sorted(site for site in ours.keys() | theirs.keys() if ours.get(site) != theirs.get(site))
             return (
                 f'the serve "{other.name}" has other [kafka.serve_sites], so {", ".join(disputed)} may be served twice '
                 "or not at all. Make them the same, and restart"

@@ -50,6 +50,11 @@ class Forecaster:
         """Loads the model files that have changed, and returns whether there were any."""
         return self._worker.refresh()
 
+    def take_changed_sites(self) -> set[str | None]:
+        """Returns the sites whose models have changed since the last call. None stands for all."""
+        sites, self._worker.changed_sites = self._worker.changed_sites, set()
+        return sites
+
     def predict(
         self, windows: Sequence[Window], weather: Mapping[str, WeatherArchive] | None = None
     ) -> list[ModelOutput]:

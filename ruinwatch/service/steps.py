@@ -12,6 +12,7 @@ from ruinwatch.pipeline.results import Outcome
 from ruinwatch.runtime.diagnosis import Diagnosis
 from ruinwatch.runtime.embedded import EmbeddedRuntime, in_batches
 from ruinwatch.storage.journal import Journal
+from ruinwatch.storage.scan_pace import ScanPace
 
 _MESSAGES_A_BATCH = 100_000
 _SETTLE_EVERY = 10
@@ -64,8 +65,11 @@ class DiagnosisStep:
     def __init__(self, runtime: EmbeddedRuntime, settings: Settings) -> None:
         self._store, self._diagnosis = runtime.store, Diagnosis(runtime, settings)
         self._resting_until: dict[str, float] = {}
+        self._pace = ScanPace(runtime.store)
 
     def __call__(self) -> bool:
+        if not self._pace.take_turn():
+            return False
         self._resting_until = {site: until for site, until in self._resting_until.items() if until > time.monotonic()}
         for site in self._store.unjudged.due_sites():
             if site not in self._resting_until:
@@ -91,8 +95,11 @@ class ForecastingStep:
 
     def __call__(self) -> bool:
         store = self._runtime.store
-        if self._forecaster.refresh():
-            store.make_all_forecasts_due()
+        self._forecaster.refresh()
+        if sites := self._forecaster.take_changed_sites():
+            with store.transaction():
+                for site in sites:
+                    store.make_all_forecasts_due(site)
         if due := store.due_forecasts():
             for windows in in_batches(self._runtime.newest_windows(due)):
                 self._runtime.forecast(self._forecaster, windows)

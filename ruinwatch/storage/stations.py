@@ -33,6 +33,15 @@ class StationReach(NamedTuple):
     """The longest that any of its sensors has gone without a cleaned hour, in seconds up to the station's last hour."""
 
 
+class SiteReach(NamedTuple):
+    """How far one site's data reaches."""
+
+    closed: int
+    """The end of its newest complete hour."""
+    long_series: int
+    """How many of its series have the length that was asked for."""
+
+
 class Stations:
     """Reads the stations, and keeps `series.hours_end`."""
 
@@ -84,6 +93,16 @@ class Stations:
         lag = f"max(max(closed - {_HOURS_END}), max(newest) / {HOUR} * {HOUR} - min({_HOURS_END}))"
         sql = f"SELECT site, station, max(newest), {lag} FROM series WHERE {condition} GROUP BY 1, 2 ORDER BY 1, 2"
         return list(map(StationReach._make, self._database.execute(sql, *parameters)))
+
+    def site_reach(self, length: int = 0) -> dict[str, SiteReach]:
+        """Returns how far each site's data reaches, in the order of their names. `length` is in seconds."""
+        sql = "SELECT site, max(closed), sum(closed - first >= ?) FROM series GROUP BY site ORDER BY site"
+        return {site: SiteReach(closed, count) for site, closed, count in self._database.execute(sql, length)}
+
+    def newest_of(self, places: Iterable[tuple[str, str]]) -> dict[tuple[str, str], int | None]:
+        """Returns the time of the newest reading at each of these sites and stations, or None where there is none."""
+        sql = "SELECT max(newest) FROM series WHERE site = ? AND station = ?"
+        return {place: self._database.value(sql, *place) for place in places}
 
     def series_status(self) -> Iterator[tuple[Any, ...]]:
         """Yields each series' counts, and the time and model of its newest forecast. Its flags' counts are JSON."""

@@ -60,10 +60,9 @@ class WeatherRuns:
                 values[numbers, :, quantities.index(name)] = stored[..., column]
         return WeatherArchive(np.array([_first_hour(issued) for issued, _, _ in rows], np.int64), quantities, values)
 
-    def sites(self) -> set[str]:
-        """Returns the sites that have both runs and readings."""
-        sql = "SELECT DISTINCT site FROM series WHERE EXISTS (SELECT 1 FROM weather WHERE weather.site = series.site)"
-        return {site for (site,) in self._database.execute(sql)}
+    def latest_addition(self) -> int | None:
+        """Returns a number that changes whenever a run of any site is added or replaced."""
+        return self._database.value("SELECT max(rowid) FROM weather")
 
     def first_hour(self, site: str) -> int | None:
         """Returns the hour, counted from 1970, in which the site's first run became usable."""

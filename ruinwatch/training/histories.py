@@ -17,9 +17,9 @@ _LONGEST_HISTORY = 10 * 365 * DAY
 
 def site_histories(store: Store, sites: set[str] | None, until: int | None) -> Iterator[tuple[str, list[History]]]:
     """Yields each of the `sites`, or else every site, with its stations' hours before `until`."""
-    for site, of_site in groupby(store.series(), lambda known: known.series.site):
+    for site in store.stations.sites():
         if sites is None or site in sites:
-            yield site, list(histories(store, list(of_site), until))
+            yield site, list(histories(store, store.series(site), until))
 
 
 def histories(store: Store, known_series: list[StoredSeries], until: int | None) -> Iterator[History]:

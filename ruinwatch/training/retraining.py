@@ -56,14 +56,15 @@ def retrain(request: TrainingRequest) -> Iterator[str]:
         ((_, stations),) = site_histories(store, {request.site}, None)
     end = max(station.end for station in stations)
     worker = Worker(folder.models, request.settings.model_copy(update={"pretrained": None}))
-    worker.refresh()
     for job in jobs(stations, request.virtuals, request.settings):
         champion: TrainedModel | Estimator | None
         if job.virtuals:
             name = file_name(request.site, job.quantity, job.virtuals[0].sources, list(job.virtuals[0].facts))
-            champion = worker.estimators.get(folder.models / name)
+            worker.reload(path := folder.models / name)
+            champion = worker.estimators.get(path)
         else:
-            champion = worker.models.get(folder.models / file_name(request.site, job.quantity))
+            worker.reload(path := folder.models / file_name(request.site, job.quantity))
+            champion = worker.models.get(path)
             if champion and champion.description.asked and request.settings.model == "auto":  # by `train --model`
                 asked_jobs = jobs(stations, [], request.settings, champion.description.asked)
                 job = next(other for other in asked_jobs if other.quantity == job.quantity)

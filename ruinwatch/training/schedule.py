@@ -8,13 +8,10 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping
-from itertools import groupby
-from pathlib import Path
 from typing import NamedTuple
 
-from forecasting.description import Description
-from forecasting.model_store import descriptions
+from forecasting.description import file_name
+from forecasting.model_watch import ModelIndex
 from forecasting.series import VirtualSensor
 from forecasting.settings import UNTRAINED, ForecastSettings
 from forecasting.worker import NOT_FORECAST
@@ -24,6 +21,7 @@ from ruinwatch.config.settings import Settings
 from ruinwatch.pipeline.model_sensors import virtual_sensors
 from ruinwatch.runtime.child_processes import shielded_from_ctrl_c
 from ruinwatch.storage.folder import DataFolder
+from ruinwatch.storage.stations import SiteReach
 from ruinwatch.storage.store import Store, StoredSeries
 from ruinwatch.training.retraining import TRIAL, TrainingRequest
 
@@ -47,6 +45,9 @@ class RetrainingSchedule:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._folder = settings, DataFolder(settings.data_dir)
         self._newest: dict[str, int] = {}
+        self._models = ModelIndex(self._folder.models)
+        self._not_due: dict[str, SiteReach] = {}
+        """How far each site reached when it was last looked at. It stays not due until that or a model file changes."""
         self._failures: dict[str, _Failure] = {}
         self._stopping = threading.Event()
 
@@ -62,34 +63,39 @@ class RetrainingSchedule:
         """Trains each site that is due, except one that is taking in a backlog or whose training has just failed."""
         if not self._settings.forecast.retrain_days or not self._folder.store.exists():
             return
+        self._refresh_models()
         with Store(self._folder) as store:
-            for site, group in groupby(store.series(), lambda known: known.series.site):
-                of_site = list(group)
-                newest_before = self._newest.get(site, 0)
-                self._newest[site] = max(known.closed for known in of_site)
-                catching_up = self._newest[site] - newest_before > DAY
+            for site, reach in store.stations.site_reach(ENOUGH_HISTORY).items():
+                catching_up = reach.closed - self._newest.get(site, 0) > DAY
+                self._newest[site] = reach.closed
                 backing_off = site in self._failures and time.monotonic() < self._failures[site].retry_at
-                if catching_up or backing_off or self._stopping.is_set():
+                may_be_due = reach.long_series and reach != self._not_due.get(site)
+                if not may_be_due or catching_up or backing_off or self._stopping.is_set():
                     continue
                 try:
-                    self._train_if_due(store, site, of_site)
+                    self._train_if_due(store, site)
+                    self._not_due[site] = reach
                 except (InputError, ChildProcessError) as error:
+                    self._not_due.pop(site, None)
                     log.warning("Training at %s failed: %s", site, error)
                     problem = f"training at {site} failed: {error}"
                     self._failures[site] = _Failure(time.monotonic() + _RETRY_AFTER, problem)
 
-    def _train_if_due(self, store: Store, site: str, of_site: list[StoredSeries]) -> None:
-        """Trains a site if its models are old enough, if its settings have changed, or if a model file is damaged.
+    def _refresh_models(self) -> None:
+        if self._models.refresh():
+            self._not_due.clear()
+
+    def _train_if_due(self, store: Store, site: str) -> None:
+        """Trains a site if its models are old enough, if its settings have changed, or if one of its files is damaged.
 
         Age is measured on the data's own clock, so a site that has gone quiet is not trained over and over.
         """
-        forecast, newest = self._settings.forecast, self._newest[site]
+        forecast, of_site = self._settings.forecast, store.series(site)
         trainable = [k for k in of_site if k.closed - k.first >= ENOUGH_HISTORY and k.quantity not in NOT_FORECAST]
         virtuals = virtual_sensors(self._settings, [known.series for known in of_site])
         if not trainable or (forecast.model in UNTRAINED and not virtuals):
             return
-        stored = descriptions(self._folder.models)
-        models = [model for model in stored.values() if isinstance(model, Description) and model.site == site]
+        newest, models = max(known.closed for known in of_site), self._models.forecasters(site)
         covered = {(member.station, member.sensor) for model in models for member in model.members}
         last_trained = max([store.fact(f"trained:{site}") or 0, *(model.trained_until for model in models)])
         # A young site's history grows quickly, and a new sensor should not wait long.
@@ -97,11 +103,13 @@ class RetrainingSchedule:
         wait = (last_trained - min(known.first for known in trainable)) // 2 if all_covered else 0
         wait = min(max(wait, TRIAL), forecast.retrain_days * DAY)
         trained_for = store.fact(f"trained_for:{site}") or _fingerprint(ForecastSettings().model, [], [])
-        changed = _fingerprint(forecast.model, virtuals, _damaged_files(stored)) != trained_for
+        own_files = _file_names(site, of_site, virtuals)
+        changed = _fingerprint(forecast.model, virtuals, sorted(self._models.damaged & own_files)) != trained_for
         request = TrainingRequest(data_dir=self._folder.path, site=site, settings=forecast, virtuals=virtuals)
         if (changed or newest - last_trained >= wait) and self._train(request):
             self._failures.pop(site, None)
-            still_damaged = _damaged_files(descriptions(self._folder.models))
+            self._refresh_models()
+            still_damaged = sorted(self._models.damaged & own_files)
             with store.transaction():
                 store.set_fact(f"trained:{site}", newest)
                 store.set_fact(f"trained_for:{site}", _fingerprint(forecast.model, virtuals, still_damaged))
@@ -137,9 +145,11 @@ class RetrainingSchedule:
         return True
 
 
-def _damaged_files(stored: Mapping[Path, object]) -> list[str]:
-    """Returns the names of the model files that have an error's text in place of a description."""
-    return [path.name for path, description in stored.items() if isinstance(description, str)]
+def _file_names(site: str, of_site: list[StoredSeries], virtuals: list[VirtualSensor]) -> set[str]:
+    """Returns the names of the model files that training a site can write. A damaged file does not tell its site."""
+    quantities = {(known.series.station, known.series.sensor): known.quantity for known in of_site}
+    estimators = (file_name(site, quantities[v.station, v.sensor], v.sources, list(v.facts)) for v in virtuals)
+    return {*estimators, *(file_name(site, quantity) for quantity in quantities.values())}
 
 
 def _fingerprint(model: str, virtuals: list[VirtualSensor], damaged_files: list[str]) -> str:

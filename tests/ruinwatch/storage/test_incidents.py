@@ -89,6 +89,23 @@ def test_a_silent_station_is_noticed_by_the_clock_even_if_it_never_reported(tmp_
     assert silent(51) == {"wall": "resolved", "new": "observed"}
 
 
+def test_silence_begins_and_ends_on_time_between_two_surveys(tmp_path):
+    site = Site(tmp_path).read(0, rain=[0])
+    watch = SilenceWatch(site.runtime, site.settings)
+
+    def states(seconds):
+        watch.check(START + 4 * HOUR + seconds)
+        return [incident.state for incident in site.incidents("silent")]
+
+    assert states(-3 * HOUR) == states(-100) == states(-1) == []
+    assert states(0) == states(5) == ["observed"]
+    site.read(4, rain=[0])
+    assert states(10) == ["resolved"]
+    site.read(-1, "gate", rain=[0])
+    assert states(15) == ["resolved"]
+    assert sorted(states(60)) == ["observed", "resolved"]
+
+
 def test_a_backlog_on_its_way_in_is_not_silence(tmp_path):
     site = Site(tmp_path)
     watch = SilenceWatch(site.runtime, site.settings)

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import sqlite3
 from unittest import mock
 
 import httpx
@@ -44,20 +43,6 @@ def shown(ruin, address):
     web = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
     with mock.patch("time.time", return_value=ruin.now):
         return asyncio.run(web.get(address)).raise_for_status()
-
-
-@pytest.fixture
-def steps(monkeypatch):
-    """Grows by one for each step that any connection takes."""
-    taken, connect = [], sqlite3.connect
-
-    def counting(*arguments, **options):
-        connection = connect(*arguments, **options)
-        connection.set_progress_handler(lambda: taken.append(1), 1)
-        return connection
-
-    monkeypatch.setattr(sqlite3, "connect", counting)
-    return taken
 
 
 def aged(path, years):
