@@ -38,6 +38,7 @@ _FLATTEST = 0.2
 _DECAY = 0.5 ** (_WEIGHT / 180)
 """With each outcome, so that the last half year or so of uncertain days counts most."""
 _PRIOR_CERTAIN_DAYS = 10
+_READ_AHEAD = 30 * DAY
 _NO_BEARING_ON_CHANCE = {"severity", "warn", "chance", "ahead", "advice", "enabled"}
 
 
@@ -77,10 +78,11 @@ class _Curve:
     def chance(self, share: float) -> float:
         floor = self.surprises[0] / (self.certain_days[0] + _PRIOR_CERTAIN_DAYS)
         shortfall = self.surprises[1] / (self.certain_days[1] + _PRIOR_CERTAIN_DAYS)
-        return min(max(share if share in (0, 1) else self._on_curve(share), floor), 1 - shortfall)
+        chance = self._on_curve(_log_odds(share)) if 0 < share < 1 else share
+        return min(max(chance, floor), 1 - shortfall)
 
-    def _on_curve(self, share: float) -> float:
-        return 1 / (1 + math.exp(-self.intercept - self.slope * _log_odds(share)))
+    def _on_curve(self, log_odds: float) -> float:
+        return 1 / (1 + math.exp(-self.intercept - self.slope * log_odds))
 
     def learn(self, share: float, happened: bool) -> None:
         """Takes one Newton step, from the evidence so far as a normal prior."""
@@ -89,10 +91,13 @@ class _Curve:
             self.certain_days[side] = _DECAY * self.certain_days[side] + _WEIGHT
             self.surprises[side] = _DECAY * self.surprises[side] + (_WEIGHT if happened != share else 0)
             return
-        chance, odds = self._on_curve(share), _log_odds(share)
+        odds = _log_odds(share)
+        chance = self._on_curve(odds)
         gained, surprise = _WEIGHT * chance * (1 - chance), _WEIGHT * (happened - chance)
-        self.evidence = [_DECAY * old + gained * odds**power for power, old in enumerate(self.evidence)]
         of_intercept, shared, of_slope = self.evidence
+        of_intercept, shared = _DECAY * of_intercept + gained, _DECAY * shared + gained * odds
+        of_slope = _DECAY * of_slope + gained * odds**2
+        self.evidence = [of_intercept, shared, of_slope]
         of_intercept, of_slope = of_intercept + _INTERCEPT_PRECISION, of_slope + _SLOPE_PRECISION
         step = surprise / (of_intercept * of_slope - shared**2)
         self.intercept += step * (of_slope - shared * odds)
@@ -102,8 +107,10 @@ class _Curve:
 class ChanceCalibration:
     """The calibration of one station's checks, and the shares that wait for their outcomes. It is kept in one page."""
 
-    def __init__(self, pages: Pages, place: tuple[str, str], checks: Sequence[Check]) -> None:
-        self._pages, self._place = pages, place
+    def __init__(self, pages: Pages, place: tuple[str, str], checks: Sequence[Check], until: int = 0) -> None:
+        """`until` is the last issue time that it will be advanced to, if known. It saves reading each day apart."""
+        self._pages, self._place, self._until = pages, place, until
+        self._outcomes: Outcomes | None = None
         self._in_force = {check.name: check for check in checks}
         self._keys: dict[str, str] = {}
         self.issued = 0
@@ -149,18 +156,26 @@ class ChanceCalibration:
         due = [_Pending._make(row) for row in self._pending if row[_END] <= today and row[_CHECK] in self._checks]
         self._pending = [row for row in self._pending if row[_END] > today]
         if due:
-            span = min(row.start for row in due), max(row.end for row in due)
-            self._learn(due, Outcomes(self._pages, self._place, quantities, zone, *span))
+            self._learn(due, quantities, zone)
         return True
 
-    def _learn(self, due: list[_Pending], outcomes: Outcomes) -> None:
+    def _learn(self, due: list[_Pending], quantities: Mapping[str, str], zone: ZoneInfo) -> None:
+        start, end = min(row.start for row in due), max(row.end for row in due)
+        outcomes = self._outcomes
+        if outcomes is None or not outcomes.covers(start, end) or outcomes.quantities != quantities:
+            read_to = max(end, min(self._until // DAY * DAY, end + _READ_AHEAD))
+            outcomes = self._outcomes = Outcomes(self._pages, self._place, quantities, zone, start, read_to)
+        lately = outcomes.within(start, end)  # whether an alert begins depends on where its signal is taken up
         alike = defaultdict(list)
         for row in due:
             alike[row.check, row.subject].append(row)
         for (key, subject), rows in alike.items():
-            check, starts, ends = self._checks[key], *np.array([(row.start, row.end) for row in rows]).T
-            happened = outcomes.of(check, starts) if subject == "day" else outcomes.of_onsets(check, starts, ends)
-            for row, outcome in zip(rows, happened.tolist(), strict=True):
+            check = self._checks[key]
+            if subject == "day":
+                happened = [outcomes.of_day(check, row.start) for row in rows]
+            else:
+                happened = lately.of_onsets(check, *np.array([(row.start, row.end) for row in rows]).T).tolist()
+            for row, outcome in zip(rows, happened, strict=True):
                 if not math.isnan(outcome):
                     self._curve(key, subject, row.basis).learn(row.share, bool(outcome))
 

@@ -29,9 +29,12 @@ class ForecastAlerts(NamedTuple):
 class StationWarnings:
     """Takes one station's forecasts in the order of time. It holds the calibration in memory until `save`."""
 
-    def __init__(self, pages: Pages, place: tuple[str, str], checks: Sequence[Check], zone: ZoneInfo) -> None:
+    def __init__(
+        self, pages: Pages, place: tuple[str, str], checks: Sequence[Check], zone: ZoneInfo, until: int = 0
+    ) -> None:
+        """`until` is the issue time of the last forecast that it will take, if known."""
         self._pages, self._place, self._zone = pages, place, zone
-        self._calibration = ChanceCalibration(pages, place, checks)
+        self._calibration = ChanceCalibration(pages, place, checks, until)
         self._logs: dict[tuple[str, str, str], AlertLog] = {}
 
     def update(

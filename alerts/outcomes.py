@@ -23,12 +23,28 @@ class Outcomes:
         self._pages, self._place, self._start, self._end = pages, place, start, end
         self._values: dict[str, Accepted] = {}
         self._hours: dict[str, Times] = {}
+        self._by_hour: dict[str, list[float]] = {}
+        self._wider: Outcomes | None = None
         self.quantities, self.zone = quantities, zone
+
+    def covers(self, start: int, end: int) -> bool:
+        return self._start <= start and end <= self._end
+
+    def within(self, start: int, end: int) -> "Outcomes":
+        """Returns the outcomes of a part of the period, which share the readings that have been read."""
+        part = Outcomes(self._pages, self._place, self.quantities, self.zone, start, end)
+        part._wider = self
+        return part
 
     def values(self, sensor: str) -> Accepted:
         if sensor not in self._values:
             series, quantity = Series(*self._place, sensor), self.quantities[sensor]
-            self._values[sensor] = accepted_between(self._pages, series, quantity, self._start, self._end)
+            if self._wider and quantity != "rain_total":  # a counter's rain depends on where the reading starts
+                times, values = self._wider.values(sensor)
+                own = slice(*times.searchsorted((self._start - LOOK_BACK, self._end)).tolist())
+                self._values[sensor] = Accepted(times[own], values[own])
+            else:
+                self._values[sensor] = accepted_between(self._pages, series, quantity, self._start, self._end)
         return self._values[sensor]
 
     def stuck(self, sensor: str) -> Accepted:
@@ -49,6 +65,12 @@ class Outcomes:
         met = [signal.times[condition_met(signal, check.hold)[0]] for signal in self._signals(check, sensors)]
         return self._judged(sensors, met, starts, starts + DAY)
 
+    def of_day(self, check: Check, start: int) -> float:
+        """Returns what `of` does for one start, a whole number of hours into the period. All are judged at once."""
+        if check.name not in self._by_hour:
+            self._by_hour[check.name] = self.of(check, np.arange(self._start, self._end, HOUR)).tolist()
+        return self._by_hour[check.name][(start - self._start) // HOUR]
+
     def of_onsets(self, check: Check, starts: Times, ends: Times) -> Floats:
         """Returns, as `of` does, whether an alert began in each period, on the first of the check's sensors."""
         sensors, onsets = check.watched_sensors(self.quantities)[:1], []
@@ -60,11 +82,12 @@ class Outcomes:
     def _signals(self, check: Check, sensors: list[str]) -> list[Signal]:
         """Returns the check's signal on each sensor on which it trips."""
         sensors = [sensor for sensor in sensors if check.may_trip(self, sensor)]
-        return [signal for sensor in sensors if (signal := check.signal(self, sensor)).trips.any()]
+        return [signal for sensor in sensors if np.count_nonzero((signal := check.signal(self, sensor)).trips)]
 
     def _hours_with_readings(self, sensor: str) -> Times:
         if sensor not in self._hours:
-            self._hours[sensor] = np.unique(self.values(sensor).times // HOUR) * HOUR
+            hours = self.values(sensor).times // HOUR * HOUR
+            self._hours[sensor] = np.concatenate((hours[:1], hours[1:][hours[1:] != hours[:-1]]))
         return self._hours[sensor]
 
     def _judged(self, sensors: list[str], times_by_sensor: list[Times], starts: Times, ends: Times) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from alerts.check import Check, Circumstances, Signal
 from alerts.scenario_events import NO_FIRINGS, SAME_EVENT, Cluster, Firings, clusters, firings_of
-from alerts.scenario_views import DAYS_AHEAD, Scenarios
+from alerts.scenario_views import DAYS_AHEAD, Scenarios, UnevenGaps
 from ingest.readings import HOUR, Mask, Times
 
 STANDS_DOWN_TO = 1 / 3
@@ -39,19 +39,37 @@ class _Tripped(NamedTuple):
     """A check that trips on one sensor in some of the scenarios. The signal's times count from the issue time."""
 
     check: Check
+    scenarios: Scenarios
     signal: Signal
     first_run: int
     """The number of its run on the first forecast. Those on the other forecasts follow."""
 
 
-class _Findings(NamedTuple):
-    """The firings and events of all runs on some scenarios."""
+class _Findings:
+    """The firings and events of many runs. Runs are added first, and their events are then found all at once."""
 
-    scenarios: Scenarios
-    firings: Firings
-    starts: list[int]
-    """Where each run's firings start, and where the last run's end."""
-    clusters: dict[int, list[Cluster]]
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._added: list[Firings] = []
+        self._fewest: list[float] = []
+        self.firings = NO_FIRINGS
+        self.starts: list[int] = []
+        """Where each run's firings start, and where the last run's end."""
+        self.clusters: dict[int, list[Cluster]] = {}
+
+    def add(self, firings: Firings, runs: int, least_share: float) -> int:
+        """Adds the firings of some runs, and returns the first run's number. Rarer events are of no interest."""
+        first = len(self._fewest)
+        self._added.append(firings._replace(row=firings.row + first * self._count))
+        self._fewest += [least_share * self._count] * runs
+        return first
+
+    def find_events(self) -> None:
+        if self._added:
+            self.firings = Firings(*map(np.concatenate, zip(*self._added, strict=True)))
+            self.starts = self.firings.row.searchsorted(np.arange(len(self._fewest) + 1) * self._count).tolist()
+            self.clusters = clusters(self.firings, self._count, np.array(self._fewest))
+            self._added = []
 
 
 class ScenarioRun:
@@ -59,7 +77,7 @@ class ScenarioRun:
 
     def __init__(self, findings: _Findings, tripped: _Tripped, forecast: int) -> None:
         self._findings, self._tripped, self._number = findings, tripped, tripped.first_run + forecast
-        self._issued, self._count = findings.scenarios.issued[forecast], findings.scenarios.count
+        self._issued, self._count = tripped.scenarios.issued[forecast], tripped.scenarios.count
 
     def coming(self) -> list[Event]:
         """Returns the events that have yet to fire, the earliest first. None is too rare to keep a warning standing."""
@@ -91,7 +109,7 @@ class ScenarioRun:
 
     def details(self, event: Event) -> EventDetails:
         """Returns what is typical of an event. Its value and circumstances are those of one middling scenario."""
-        check, signal, first_run = self._tripped
+        check, scenarios, signal, first_run = self._tripped
         row, _, fired, end = (field[event.members] for field in self._findings.firings)
         row -= first_run * self._count
         in_order, ends_in_order = np.sort(fired), np.sort(end)
@@ -100,7 +118,7 @@ class ScenarioRun:
         trips = signal.trips[row, hours] & (times >= fired[:, None]) & (times < end[:, None])
         values = check.worst(np.where(trips, signal.values[row, hours], np.nan))
         typical = values.argsort(kind="stable")[len(values) // 2]
-        typical_scenario = self._findings.scenarios.only(int(row[typical]))
+        typical_scenario = scenarios.only(int(row[typical]))
         return EventDetails(
             begun_by=self._issued + int(in_order[int(0.9 * (len(fired) - 1))]) + HOUR,
             end=max(self._issued + int(ends_in_order[len(end) // 2]), event.onset + HOUR),
@@ -126,35 +144,34 @@ class CheckResult(NamedTuple):
 
 def run_checks(checks: Sequence[Check], scenarios: Scenarios) -> list[list[CheckResult]]:
     """Returns, for each of the forecasts, the result of each check that its sensors give a chance to."""
-    forecasts, count = len(scenarios.issued), scenarios.count
-    watched: list[tuple[Check, list[list[float]], dict[str, _Tripped | None]]] = []
-    firings: list[Firings] = []
-    least_shares: list[float] = []
+    findings, by_check = _Findings(scenarios.count), []
     for check in checks:
-        sensors = check.watched_sensors(scenarios.forecast_quantities) if check.is_forecast else []
-        tripped: dict[str, _Tripped | None] = dict.fromkeys(sensors)
-        met = []
-        for sensor in sensors:
-            if signal := _signal_that_trips(check, scenarios, sensor):
-                own, own_met = firings_of(signal, max(check.hold - HOUR, 0))  # each value stands for an hour
-                tripped[sensor] = _Tripped(check, signal, first_run=len(least_shares))
-                firings.append(own._replace(row=own.row + len(least_shares) * count))
-                least_shares += [check.warning_chance * STANDS_DOWN_TO] * forecasts
-                met.append(own_met)
-        if sensors:
-            watched.append((check, _shares(met, forecasts), tripped))
-    findings = _findings(scenarios, firings, least_shares)
-    return [
-        [
-            CheckResult(
-                check,
-                shares[forecast],
-                {sensor: each and ScenarioRun(findings, each, forecast) for sensor, each in tripped.items()},
-            )
-            for check, shares, tripped in watched
-        ]
-        for forecast in range(forecasts)
-    ]
+        if sensors := check.watched_sensors(scenarios.forecast_quantities) if check.is_forecast else []:
+            by_check.append(_results(check, sensors, scenarios, findings))
+    findings.find_events()
+    return [[results[forecast] for results in by_check] for forecast in range(len(scenarios.issued))]
+
+
+def _results(check: Check, sensors: list[str], scenarios: Scenarios, findings: _Findings) -> list[CheckResult]:
+    """Returns one check's result in each forecast, and adds its runs to the findings."""
+    try:
+        signals = {sensor: _signal_that_trips(check, scenarios, sensor) for sensor in sensors}
+    except UnevenGaps as uneven:
+        by_position: dict[int, CheckResult] = {}
+        for positions, part in scenarios.parts(uneven.sensor):
+            by_position.update(zip(positions, _results(check, sensors, part, findings), strict=True))
+        return [by_position[position] for position in sorted(by_position)]
+    forecasts, met = len(scenarios.issued), []
+    runs: list[dict[str, ScenarioRun | None]] = [dict.fromkeys(sensors) for _ in range(forecasts)]
+    for sensor, signal in signals.items():
+        if signal:
+            firings, own_met = firings_of(signal, max(check.hold - HOUR, 0))  # each value stands for an hour
+            met.append(own_met)
+            first_run = findings.add(firings, forecasts, least_share=check.warning_chance * STANDS_DOWN_TO)
+            tripped = _Tripped(check, scenarios, signal, first_run)
+            for forecast, by_sensor in enumerate(runs):
+                by_sensor[sensor] = ScenarioRun(findings, tripped, forecast)
+    return [CheckResult(check, *each) for each in zip(_shares(met, forecasts), runs, strict=True)]
 
 
 def _signal_that_trips(check: Check, scenarios: Scenarios, sensor: str) -> Signal | None:
@@ -171,11 +188,3 @@ def _shares(met_by_sensor: list[Mask], forecasts: int) -> list[list[float]]:
         return [[0.0] * DAYS_AHEAD] * forecasts
     met = reduce(np.logical_or, met_by_sensor).reshape(DAYS_AHEAD, forecasts, -1)
     return (met.sum(axis=2).T / met.shape[2]).tolist()
-
-
-def _findings(scenarios: Scenarios, parts: list[Firings], least_shares: list[float]) -> _Findings:
-    if not parts:
-        return _Findings(scenarios, NO_FIRINGS, [0], {})
-    firings, count = Firings(*map(np.concatenate, zip(*parts, strict=True))), scenarios.count
-    starts = firings.row.searchsorted(np.arange(len(least_shares) + 1) * count).tolist()
-    return _Findings(scenarios, firings, starts, clusters(firings, count, np.array(least_shares) * count))

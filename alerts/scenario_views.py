@@ -1,11 +1,11 @@
 """Shows the scenarios of forecasts to the checks as if they were a station's readings.
 
 A sensor's values have a row for each scenario, which begins with a copy of the last days' hours. So one call of a
-check's `signal` serves for all, and any rule or hazard gets a chance with no code of its own. Forecasts with the same
-`layout` share that call too: their rows follow one another, at the times of the first forecast.
+check's `signal` serves for all, and any rule or hazard gets a chance with no code of its own. Forecasts of the same
+sensors and time of day share that call too: their rows follow one another, at the times of the first forecast.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -24,24 +24,22 @@ _OFFSETS = np.arange(-_PAST_HOURS, DAYS_AHEAD * 24) * HOUR
 """The start of each hour of a scenario, in seconds from the issue time."""
 
 
-def layout(window: Window) -> Hashable:
-    """Returns what windows must share to be checked together: the time of day, the sensors and their recent gaps."""
-    gaps = np.isnan([hours[-_PAST_HOURS:] for hours in window.hours.values()]).tobytes()
-    return window.issued % DAY, tuple(window.quantities.items()), tuple(window.hours), gaps
+class UnevenGaps(Exception):
+    """The forecasts lack different past hours of a sensor, so one array cannot hold its values."""
+
+    def __init__(self, sensor: str) -> None:
+        self.sensor = sensor
 
 
 class _View:
-    """A `StationView` that works out each sensor's values when they are first asked for. It has no flags."""
+    """A `StationView` that asks for a sensor's values only when a check does. It has no flags."""
 
     def __init__(self, quantities: Mapping[str, str], zone: ZoneInfo, values_of: Callable[[str], Accepted]) -> None:
         self.quantities, self.zone = quantities, zone
         self._values_of = values_of
-        self._values: dict[str, Accepted] = {}
 
     def values(self, sensor: str) -> Accepted:
-        if sensor not in self._values:
-            self._values[sensor] = self._values_of(sensor)
-        return self._values[sensor]
+        return self._values_of(sensor)
 
     def stuck(self, sensor: str) -> Accepted:
         return Accepted(np.empty(0, np.int64), np.empty(0))
@@ -54,54 +52,96 @@ class _View:
 
 
 class Scenarios:
-    """The past hours of some windows of one `layout`, each followed by its forecast's scenarios."""
+    """The past hours of some windows, each followed by its forecast's scenarios.
+
+    The windows have the same sensors and time of day. Asking for a sensor's values raises `UnevenGaps` if the windows
+    differ in its gaps. Each of the `parts` for that sensor can give them.
+    """
 
     def __init__(
         self,
         windows: Sequence[Window],
-        courses: Mapping[str, Floats],
+        sensors: Iterable[str],
+        draw: Callable[[str], Floats],
         count: int,
         zone: ZoneInfo,
         extremes: Mapping[str, Floats] | None = None,
     ) -> None:
-        """`courses` has [rows, hours ahead] for each sensor that was forecast, with `count` rows for each window.
+        """`draw` returns [rows, hours ahead] for each of the `sensors` that were forecast: `count` rows for a window.
 
         `extremes` has [2, hours ahead], the lowest and the highest of those rows, where they are known without drawing.
         """
-        quantities = windows[0].quantities
+        self._windows, self._draw, self._zone, self._known_extremes = windows, draw, zone, extremes or {}
         self.issued = [window.issued for window in windows]
         self.count = count
-        self.forecast_quantities = {sensor: quantities[sensor] for sensor in courses}
+        self.forecast_quantities = {sensor: windows[0].quantities[sensor] for sensor in sensors}
         """The quantity of each sensor that was forecast."""
+        self._drawn: dict[str, Floats] = {}
+        self._every: dict[str, Accepted] = {}
+        self._extremes: dict[str, Accepted] = {}
 
-        def every_course(sensor: str) -> Accepted:
-            ahead = courses[sensor] if sensor in courses else np.empty((len(windows) * count, 0))
-            return _after_past(windows[0].issued, _past(windows, sensor), ahead)
+    @property
+    def every(self) -> StationView:
+        """The view whose values are [rows, times]. A sensor that was not forecast has only its past."""
+        return _View(self._windows[0].quantities, self._zone, self._every_course)
 
-        def lowest_and_highest(sensor: str) -> Accepted:
-            if extremes and sensor in extremes:
-                return _after_past(windows[0].issued, _extremes(_past(windows, sensor)), extremes[sensor])
-            times, values = every.values(sensor)
-            return Accepted(times, _extremes(values))
-
-        self.every = every = _View(quantities, zone, every_course)
-        """Its values are [rows, times]. A sensor that was not forecast has only its past."""
-        self.extremes = _View(quantities, zone, lowest_and_highest)
-        """Its values are [2, times]. No scenario is below the first row, or above the second."""
+    @property
+    def extremes(self) -> StationView:
+        """The view whose values are [2, times]. No scenario is below the first row, or above the second."""
+        return _View(self._windows[0].quantities, self._zone, self._lowest_and_highest)
 
     def only(self, row: int) -> StationView:
         """Returns the view of one scenario at its own forecast's times. Its values are like those of readings."""
-        shift = self.issued[row // self.count] - self.issued[0]
+        window = self._windows[row // self.count]
 
         def one_course(sensor: str) -> Accepted:
-            times, values = self.every.values(sensor)
-            return Accepted(times + shift, values[row])
+            times, (values,) = _after_past(window.issued, _pasts([window], sensor), self._courses(sensor)[row, None])
+            return Accepted(times, values)
 
-        return _View(self.every.quantities, self.every.zone, one_course)
+        return _View(window.quantities, self._zone, one_course)
+
+    def parts(self, sensor: str) -> list[tuple[list[int], "Scenarios"]]:
+        """Returns the groups of windows that have the same gaps in a sensor: their positions, and their scenarios."""
+        by_gaps: dict[bytes, list[int]] = {}
+        for position, window in enumerate(self._windows):
+            by_gaps.setdefault(np.isnan(window.hours[sensor][-_PAST_HOURS:]).tobytes(), []).append(position)
+        return [(positions, self._part(positions)) for positions in by_gaps.values()]
+
+    def _part(self, positions: list[int]) -> "Scenarios":
+        def draw(sensor: str) -> Floats:
+            by_time = self._courses(sensor).T
+            return by_time.reshape(len(by_time), -1, self.count).take(positions, 1).reshape(len(by_time), -1).T
+
+        windows = [self._windows[position] for position in positions]
+        return Scenarios(windows, self.forecast_quantities, draw, self.count, self._zone, self._known_extremes)
+
+    def _courses(self, sensor: str) -> Floats:
+        if sensor not in self.forecast_quantities:
+            return np.empty((len(self._windows) * self.count, 0))
+        if sensor not in self._drawn:
+            self._drawn[sensor] = self._draw(sensor)
+        return self._drawn[sensor]
+
+    def _every_course(self, sensor: str) -> Accepted:
+        if sensor not in self._every:
+            self._every[sensor] = _after_past(self.issued[0], _pasts(self._windows, sensor), self._courses(sensor))
+        return self._every[sensor]
+
+    def _lowest_and_highest(self, sensor: str) -> Accepted:
+        if sensor not in self._extremes:
+            pasts = _extremes(_pasts(self._windows, sensor))
+            known = self._known_extremes.get(sensor)
+            ahead = _extremes(self._courses(sensor)) if known is None else known
+            self._extremes[sensor] = _after_past(self.issued[0], pasts, ahead)
+        return self._extremes[sensor]
 
 
-def _past(windows: Sequence[Window], sensor: str) -> Floats:
-    return np.array([window.hours[sensor][-_PAST_HOURS:] for window in windows], float)
+def _pasts(windows: Sequence[Window], sensor: str) -> Floats:
+    """Returns a sensor's last hours in each window: [windows, hours]. All have the same gaps."""
+    pasts = np.array([window.hours[sensor][-_PAST_HOURS:] for window in windows], float)
+    if len(windows) > 1 and np.count_nonzero(np.isnan(pasts) != np.isnan(pasts[0])):
+        raise UnevenGaps(sensor)
+    return pasts
 
 
 def _extremes(rows: Floats) -> Floats:

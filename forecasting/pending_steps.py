@@ -3,9 +3,13 @@
 NumPy joins and masks structured arrays field by field, which is slow. These functions move whole rows.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from forecasting.series import HOUR, Array
+from forecasting.series import HOUR, Array, Indices
+
+_UNKNOWN = np.full(1, np.nan, np.float32)
 
 
 def appended(pending: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -27,3 +31,24 @@ def split_off_measured(pending: np.ndarray, issued: int, measured: Array) -> tup
     truth = measured[hours_ahead[passed]]
     was_measured = ~np.isnan(truth)
     return pending.compress(hours_ahead >= 0), pending.take(passed[was_measured]), truth[was_measured]
+
+
+def split_off_measured_by(
+    pending: np.ndarray, issues: Sequence[int], measured: Sequence[Array]
+) -> tuple[np.ndarray, np.ndarray, Array, Indices]:
+    """Does what `split_off_measured` would at each of some ascending issue times, each with its own `measured`.
+
+    It also returns, for each measured step, the position of the issue time at which it was split off.
+    """
+    if len(issues) == 1:
+        ahead, due, truth = split_off_measured(pending, issues[0], measured[0])
+        return ahead, due, truth, np.zeros(len(due), np.int64)
+    hours, issue_hours, lengths = pending["hour"], np.array(issues) // HOUR, np.array([*map(len, measured)])
+    passed = np.flatnonzero(hours < issue_hours[-1])
+    issue = issue_hours.searchsorted(hours[passed], side="right")
+    hours_back = issue_hours[issue] - hours[passed]
+    places = np.where(hours_back <= lengths[issue], lengths.cumsum()[issue] - hours_back, -1)
+    truth = np.concatenate([*measured, _UNKNOWN])[places]
+    was_measured = ~np.isnan(truth)
+    ahead = pending.compress(hours >= issue_hours[-1])
+    return ahead, pending.take(passed[was_measured]), truth[was_measured], issue[was_measured]

@@ -5,14 +5,15 @@ trained model.
 """
 
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from forecasting import baseline
 from forecasting.band_calibration import LEAD_GROUP, adapt_stretch, stretched
-from forecasting.pending_steps import appended, split_off_measured
-from forecasting.series import HORIZON, HOUR, MEDIAN, Array, Forecast
+from forecasting.pending_steps import appended, split_off_measured_by
+from forecasting.series import HORIZON, HOUR, MEDIAN, QUANTILES, Array, Forecast, Indices
 from forecasting.settings import UNTRAINED, ForecastError
 
 SCORING_PERIOD = 6 * HOUR
@@ -23,6 +24,9 @@ _FEWEST_TO_COMPARE = 3 * 4 * HORIZON
 """The scored steps that a model needs before it is compared with the baseline: three days' worth."""
 _FALLBACK_RATIO = 1.1
 """The baseline takes over when the model's error is above this multiple of the baseline's."""
+_MOST_PUT_OFF = 500
+"""How many scorings may wait in memory."""
+_NO_MODEL = np.full((HORIZON, len(QUANTILES)), np.nan, np.float32)
 
 # A stored record is a header, one `_STATISTICS`, and any number of `_PENDING` rows.
 _FORMAT = 1
@@ -56,8 +60,30 @@ class Skill(NamedTuple):
     """Whether the baseline is being served because the trained model fell behind it."""
 
 
+class _Scoring(NamedTuple):
+    """An issue time at which the steps that have passed are scored on the `measured` hours before it."""
+
+    issued: int
+    measured: Array
+    decay: float
+    """What is left by then of the sums at the scoring before."""
+
+
+class _Kept(NamedTuple):
+    """A forecast that is kept for scoring. `model` is the trained model's quantiles, or NaN."""
+
+    issued: int
+    model: Array
+    served: Array
+    baseline: Array
+
+
 class TrackRecord:
-    """The running scores of one series' forecasts, and the forecasts that still wait for their outcomes."""
+    """The running scores of one series' forecasts, and the forecasts that still wait for their outcomes.
+
+    Until a model is trained, nothing that is served depends on the scores. They are then worked out only when they are
+    read, for many forecasts at once.
+    """
 
     def __init__(self) -> None:
         self._reset()
@@ -69,6 +95,11 @@ class TrackRecord:
         self._on_baseline = False
         self._statistics = np.zeros(1, _STATISTICS)[0]
         self._pending = np.empty(0, _PENDING)
+        self._kept: list[_Kept] = []
+        """The newest forecasts, whose steps are not yet among the pending ones."""
+        self._scorings: list[_Scoring] = []
+        """Those that are still to be done."""
+        self._knows_a_model = False
 
     @classmethod
     def from_bytes(cls, saved: bytes) -> "TrackRecord":
@@ -79,15 +110,19 @@ class TrackRecord:
         writable = bytearray(saved)
         record._statistics = np.frombuffer(writable, _STATISTICS, count=1, offset=_HEADER.size)[0]
         record._pending = np.frombuffer(writable, _PENDING, offset=_HEADER.size + _STATISTICS.itemsize)
+        has_model_steps = np.count_nonzero(np.isfinite(record._pending["model"]))
+        record._knows_a_model = bool(has_model_steps or record._statistics["model"]["count"])
         return record
 
     def __bytes__(self) -> bytes:
+        self._catch_up()
         header = _HEADER.pack(_FORMAT, self.issued, self._trained_until, self._on_baseline)
         return header + self._statistics.tobytes() + self._pending.tobytes()
 
     @property
     def skill(self) -> Skill | None:
         """The recent accuracy of what was served, or None until a forecast has been scored."""
+        self._catch_up()
         served = self._statistics["served"]
         count = served["count"]
         if not count:
@@ -111,11 +146,16 @@ class TrackRecord:
         if issued < self.issued:
             self._reset()
         is_trained = forecast.model not in UNTRAINED
+        if is_trained and not self._knows_a_model:
+            self._catch_up()
+            self._knows_a_model = True
         if is_trained and forecast.trained_until != self._trained_until:
             self._start_model(forecast.trained_until)
         starts_period = issued // SCORING_PERIOD > self.issued // SCORING_PERIOD
         if starts_period:
-            self._score_pending(issued, measured, bounds)
+            self._scorings.append(_Scoring(issued, measured, decay=0.5 ** ((issued - self.issued) / _HALF_LIFE)))
+            if self._knows_a_model or len(self._scorings) >= _MOST_PUT_OFF:
+                self._catch_up(bounds)
 
         name, served = forecast.model, forecast.quantiles
         if is_trained:
@@ -125,46 +165,60 @@ class TrackRecord:
             name, served = (baseline.NAME, forecast.baseline) if self._on_baseline else (name, calibrated)
 
         if starts_period:
-            steps = np.empty(HORIZON, _PENDING)
-            steps["hour"] = issued // HOUR + np.arange(HORIZON)
-            steps["group"] = LEAD_GROUP
-            steps["model"] = calibrated if is_trained else np.nan
-            steps["served"] = served
-            steps["baseline"] = forecast.baseline[:, MEDIAN]
-            self._pending = appended(self._pending, steps)
+            self._kept.append(_Kept(issued, calibrated if is_trained else _NO_MODEL, served, forecast.baseline))
             self.issued = issued
         return name, served
 
     def replace_served(self, issued: int, quantiles: Array) -> None:
         """Notes that these quantiles were issued in place of what `serve` has just given, so `skill` is theirs."""
-        if issued == self.issued:
+        if issued != self.issued:
+            return
+        if not self._kept:
             self._pending["served"][-HORIZON:] = quantiles
+        elif quantiles is not self._kept[-1].served:
+            self._kept[-1] = self._kept[-1]._replace(served=quantiles)
 
     def _start_model(self, trained_until: int) -> None:
         """Forgets the calibration and the errors of the model before."""
+        self._catch_up()
         self._trained_until = trained_until
         self._on_baseline = False
         self._statistics["log_stretch"] = 0
         self._statistics["model"] = 0
         self._pending["model"] = np.nan
 
-    def _score_pending(self, issued: int, measured: Array, bounds: tuple[float, float]) -> None:
-        """Takes out the pending steps whose hour has passed, and scores those whose hour was measured."""
-        self._pending, due, measured = split_off_measured(self._pending, issued, measured)
+    def _catch_up(self, bounds: tuple[float, float] | None = None) -> None:
+        """Adds the kept forecasts' steps to the pending ones, and does the scorings that were put off.
+
+        A record that knows a model puts none off, and gives the `bounds` of its one scoring.
+        """
+        if self._kept:
+            self._pending, self._kept = appended(self._pending, _steps_of(self._kept)), []
+        if not self._scorings:
+            return
+        issued, measured, decays = zip(*self._scorings, strict=True)
+        self._scorings = []
+        self._pending, due, outcomes, scoring = split_off_measured_by(self._pending, issued, measured)
         if not len(due):
             return
-        truth, decay = measured.astype(float), 0.5 ** ((issued - self.issued) / _HALF_LIFE)
-        self._score_served(due, truth, decay)
-        from_model = ~np.isnan(due["model"][:, MEDIAN])
-        # No band could reach beyond the bounds, so an outcome there must not stretch it.
-        self._score_model(due.compress(from_model), truth[from_model].clip(*bounds), decay)
+        truth = outcomes.astype(float)
+        self._score_served(due, truth, scoring, decays)
+        if self._knows_a_model and bounds:
+            from_model = ~np.isnan(due["model"][:, MEDIAN])
+            # No band could reach beyond the bounds, so an outcome there must not stretch it.
+            self._score_model(due.compress(from_model), truth[from_model].clip(*bounds), decays[-1])
 
-    def _score_served(self, due: np.ndarray, truth: np.ndarray, decay: float) -> None:
+    def _score_served(self, due: np.ndarray, truth: np.ndarray, scoring: Indices, decays: Sequence[float]) -> None:
+        """Adds the steps to the sums, scoring by scoring. `scoring` has each step's position among the `decays`."""
         statistics = self._statistics
         low, median, high = due["served"].T
-        _add_errors(statistics["served"], decay, median, due["baseline"], truth)
-        in_band = np.count_nonzero((low <= truth) & (truth <= high))
-        statistics["served_in_band"] = decay * statistics["served_in_band"] + in_band
+        by_step = None, np.abs(median - truth), np.abs(due["baseline"] - truth), (low <= truth) & (truth <= high)
+        by_scoring = [np.bincount(scoring, weights, len(decays)).tolist() for weights in by_step]
+        sums = [*statistics["served"].item(), float(statistics["served_in_band"])]
+        for decay, *added in zip(decays, *by_scoring, strict=True):
+            if added[0]:
+                sums = [decay * old + new for old, new in zip(sums, added, strict=True)]
+        statistics["served"], statistics["served_in_band"] = tuple(sums[:3]), sums[3]
         statistics["hours_scored"] += len(set(due["hour"].tolist()))
 
     def _score_model(self, due: np.ndarray, truth: np.ndarray, decay: float) -> None:
@@ -175,6 +229,16 @@ class TrackRecord:
         if sums["count"] >= _FEWEST_TO_COMPARE:
             allowed_ratio = 1 if self._on_baseline else _FALLBACK_RATIO  # to return, the model must catch up fully
             self._on_baseline = bool(sums["error"] > sums["baseline_error"] * allowed_ratio)
+
+
+def _steps_of(forecasts: Sequence[_Kept]) -> np.ndarray:
+    """Returns the `_PENDING` rows of the forecasts."""
+    issued, model, served, seasonal = map(np.array, zip(*forecasts, strict=True))
+    steps = np.empty((len(forecasts), HORIZON), _PENDING)
+    steps["hour"] = issued[:, None] // HOUR + np.arange(HORIZON)
+    steps["group"] = LEAD_GROUP
+    steps["model"], steps["served"], steps["baseline"] = model, served, seasonal[..., MEDIAN]
+    return steps
 
 
 def _add_errors(sums: np.void, decay: float, median: Array, baseline_median: Array, truth: np.ndarray) -> None:

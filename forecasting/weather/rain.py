@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from forecasting.series import HORIZON, HOUR, WINDOW, Array, History
-from forecasting.weather.archive import WeatherArchive
+from forecasting.series import HORIZON, HOUR, WINDOW, Array, History, Indices
+from forecasting.weather.archive import NO_WEATHER, WeatherArchive
 from forecasting.weather.hindcasts import LONGEST_HISTORY
 from forecasting.weather.known import AT_ISSUE, KnownWeather
 from forecasting.weather.predictors import HUMIDITY, RAIN, RAIN_CHANCE, TEMPERATURE, WIND
@@ -35,6 +35,7 @@ _BLUR = np.hanning(2 * _MARGIN + 3)[1:-1] ** 3
 _GOING_ON = np.exp(-np.arange(1, HORIZON + 1) / 2)
 """How much of the rain that is under way still counts in each hour ahead."""
 _SECOND_DAY = np.arange(DAYS, dtype=float)
+_DAY_EDGES = np.arange(-WINDOW, 1, 24)
 _USUAL_SPREAD, _USUAL_PEAK_SHARE, _PRIOR_DAYS = 0.6, 0.5, 3
 
 
@@ -104,17 +105,22 @@ class RainModel:
         start, end = history.start // HOUR, history.end // HOUR
         issues = np.arange(end - 24, max(start, end - LONGEST_HISTORY), -_ORIGIN_SPACING)[::-1]
         measured = np.where(history.measured[sensor], history.hours[sensor], np.nan).astype(float)
-        hours = sliding_window_view(np.pad(measured, (WINDOW, HORIZON), constant_values=np.nan), WINDOW + HORIZON)
-        before, after = np.split(hours[issues - start], [WINDOW], axis=1)
+        padded = np.pad(measured, (WINDOW, HORIZON), constant_values=np.nan)
+        after = sliding_window_view(padded[WINDOW:], HORIZON)[issues - start]
         days = after.reshape(len(issues), DAYS, 24)
         is_measured = (~np.isnan(days)).sum(axis=2) >= FEWEST_HOURS
-        totals, peaks = np.nan_to_num(days).sum(axis=2), np.nan_to_num(days).max(axis=2)
+        days[np.isnan(days)] = 0
+        totals, peaks = days.sum(axis=2), days.max(axis=2)
         weights = _WEIGHT * 0.5 ** ((end - issues[:, None]) / _HALF_LIFE) * is_measured
 
-        service = ServiceRain(KnownWeather(archive, issues))
-        alone, informed = _tables(service, _fallen(before))
-        self._alone = _fitted(_WITHOUT_SERVICE, alone, totals, peaks, weights)
-        self._informed = _fitted(_WITH_SERVICE, informed, totals, peaks, weights * service.covered)
+        gauge = _gauge_predictors(_fallen(padded), ends=issues - start + WINDOW)
+        self._alone = _fitted(_WITHOUT_SERVICE, _table(_WITHOUT_SERVICE, gauge, len(issues)), totals, peaks, weights)
+        if archive is NO_WEATHER:
+            informed, covered = np.empty((len(issues), DAYS, len(_WITH_SERVICE))), np.zeros(weights.shape, bool)
+        else:
+            service = ServiceRain(KnownWeather(archive, issues))
+            informed, covered = _table(_WITH_SERVICE, service.predictors | gauge, len(issues)), service.covered
+        self._informed = _fitted(_WITH_SERVICE, informed, totals, peaks, weights * covered)
         wet_weights = weights * (peaks > WET_HOUR) * totals
         shares = (wet_weights * peaks / totals.clip(min=WET_HOUR)).sum() + 5 * _PRIOR_DAYS * _USUAL_PEAK_SHARE
         self._peak_share = float(shares / (wet_weights.sum() + 5 * _PRIOR_DAYS))
@@ -122,7 +128,9 @@ class RainModel:
     def outlooks(self, service: "ServiceRain", before: Array) -> list[RainOutlook]:
         """Returns the outlook from each of the service's issues. `before` is [issues, WINDOW], NaN if not measured."""
         past = _fallen(before)
-        alone, informed = _tables(service, past)
+        gauge = _gauge_predictors(past.ravel(), ends=WINDOW * np.arange(1, len(past) + 1))
+        alone = _table(_WITHOUT_SERVICE, gauge, len(past))
+        informed = _table(_WITH_SERVICE, service.predictors | gauge, len(past))
         by_day = np.where(service.covered, _predicted(self._informed, informed), _predicted(self._alone, alone))
         timing = service.timing + (0.02 + past[:, -1:] * _GOING_ON)  # no hour is ruled out
         fields = zip(*by_day, service.covered, timing, strict=True)
@@ -150,7 +158,6 @@ class ServiceRain:
         total = rain.sum(axis=2)
         warmth = (known_mean(temperature, axis=2) - 15) / 10
         self.predictors: dict[str, Values | float] = {
-            "constant": 1,
             "amount": np.cbrt(total),
             "large amount": np.sqrt((total - 10).clip(min=0)) / 2,
             "amount on the second day": np.cbrt(total) * _SECOND_DAY,
@@ -173,19 +180,22 @@ def _fallen(rain: Array | Values) -> Values:
     return np.fmax(rain, 0, dtype=float)
 
 
-def _tables(service: ServiceRain, past: Values) -> tuple[Values, Values]:
-    """Returns the predictors without the service and with it, each [issues, DAYS, terms], given the rain before."""
-    wet_days = (past.reshape(-1, WINDOW // 24, 24).max(axis=2) > WET_HOUR).mean(axis=1, keepdims=True)
-    predictors = service.predictors | {
-        "raining now": np.sqrt(past[:, -1:]) * (1 - _SECOND_DAY),
-        "rain of the last 6 hours": np.cbrt(past[:, -6:].sum(axis=1, keepdims=True)) * (1 - _SECOND_DAY),
+def _gauge_predictors(fallen: Values, ends: Indices) -> dict[str, Values | float]:
+    """Returns the predictors that need no weather service, from the `WINDOW` hours of rain before each end."""
+    wet_hours_before = np.concatenate(([0], (fallen > WET_HOUR).cumsum()))
+    wet_days = (np.diff(wet_hours_before[ends[:, None] + _DAY_EDGES]) > 0).mean(axis=1, keepdims=True)
+    recent = fallen[ends[:, None] + np.arange(-6, 0)]
+    return {
+        "constant": 1,
+        "raining now": np.sqrt(recent[:, -1:]) * (1 - _SECOND_DAY),
+        "rain of the last 6 hours": np.cbrt(recent.sum(axis=1, keepdims=True)) * (1 - _SECOND_DAY),
         "share of wet days lately": 3 * wet_days - 1,
     }
-    alone, informed = (
-        as_table([predictors[name] for name in terms], service.covered.shape)
-        for terms in (_WITHOUT_SERVICE, _WITH_SERVICE)
-    )
-    return alone, informed
+
+
+def _table(terms: dict[str, _Term], predictors: dict[str, Values | float], issues: int) -> Values:
+    """Returns the predictors of these terms: [issues, DAYS, terms]."""
+    return as_table([predictors[name] for name in terms], (issues, DAYS))
 
 
 def _fitted(terms: dict[str, _Term], table: Values, totals: Values, peaks: Values, weights: Values) -> _DayModel:

@@ -9,13 +9,13 @@ import numpy as np
 
 from alerts.chance_calibration import Basis
 from alerts.scenario_runs import CheckResult, run_checks
-from alerts.scenario_views import Scenarios, layout
+from alerts.scenario_views import Scenarios
 from forecasting import baseline
 from forecasting.scenarios import COUNT, SeriesScenarios, anchored, departures_from_usual_day, soaked
 from forecasting.series import Array
 from forecasting.settings import UNTRAINED
 from forecasting.weather.guidance import Guidance
-from ingest.readings import Floats
+from ingest.readings import DAY, Floats
 from ruinwatch.config.settings import Settings
 from ruinwatch.pipeline.model_sensors import model_sensors
 from ruinwatch.pipeline.results import IssuedForecast
@@ -73,14 +73,15 @@ def check_results(forecasts: Sequence[StationForecast], settings: Settings) -> I
             together = [held[position] for position in positions]
             windows, courses = [forecast.window for forecast in together], _Courses(together)
             site, station = windows[0].site, windows[0].station
-            scenarios = Scenarios(windows, courses, COUNT, settings.site(site).zone, courses.extremes())
+            zone = settings.site(site).zone
+            scenarios = Scenarios(windows, courses.names, courses.draw, COUNT, zone, courses.extremes())
             results.update(zip(positions, run_checks(settings.checks(site, station), scenarios), strict=True))
         for position in range(len(held)):
             yield results.pop(position)
 
 
 def _alike(forecasts: Sequence[StationForecast], settings: Settings) -> Iterator[list[int]]:
-    """Yields the positions of forecasts that have the same checks, time zone, sensors and layout."""
+    """Yields the positions of forecasts that have the same checks, time zone, sensors and time of day."""
     if len(forecasts) == 1:
         yield [0]
         return
@@ -89,37 +90,26 @@ def _alike(forecasts: Sequence[StationForecast], settings: Settings) -> Iterator
     rules = {place: (settings.site(place[0]).zone, *map(id, settings.checks(*place))) for place in places}
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for position, (window, quantiles, rain_by_gauge, guidance, _) in enumerate(forecasts):
-        sensors = tuple(quantiles), tuple(rain_by_gauge), tuple(guidance.wetting)
-        groups[rules[window.site, window.station], sensors, layout(window)].append(position)
+        sensors = tuple(window.quantities.items()), tuple(quantiles), tuple(rain_by_gauge), tuple(guidance.wetting)
+        groups[rules[window.site, window.station], sensors, window.issued % DAY].append(position)
     for positions in groups.values():
         for first in range(0, len(positions), _FORECASTS_TOGETHER):
             yield positions[first : first + _FORECASTS_TOGETHER]
 
 
-class _Courses(Mapping[str, Floats]):
-    """Each sensor's scenarios in some forecasts that are alike, within what is physically possible.
-
-    They are [forecasts · COUNT, hours ahead]. Looking a series up draws them.
-    """
+class _Courses:
+    """The scenarios of some forecasts that are alike, within what is physically possible."""
 
     def __init__(self, forecasts: Sequence[StationForecast]) -> None:
         window, quantiles, rain_by_gauge, guidance, _ = forecasts[0]
         self._forecasts, self._gauges = forecasts, list(rain_by_gauge)
-        self._names = [*sorted(quantiles), *rain_by_gauge]
+        self.names = [*sorted(quantiles), *rain_by_gauge]
         self._sensors = model_sensors(window.quantities)
         self._series = SeriesScenarios([each.quantiles for each in forecasts], partial(_recent_errors, forecasts))
         self._probes = list(guidance.wetting) if rain_by_gauge else []
 
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __contains__(self, sensor: object) -> bool:
-        return sensor in self._names
-
-    def __getitem__(self, sensor: str) -> Floats:
+    def draw(self, sensor: str) -> Floats:
+        """Returns [forecasts · COUNT, hours ahead]."""
         if sensor in self._gauges:
             courses = self._rain(sensor)
         else:

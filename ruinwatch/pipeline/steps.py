@@ -86,7 +86,7 @@ class Pipeline:
         for place, group in groupby(forecasts, lambda forecast: (forecast.window.site, forecast.window.station)):
             (site, station), of_station = place, list(group)
             checks, zone = self._settings.checks(site, station), self._settings.site(site).zone
-            warnings = StationWarnings(self._pages, place, checks, zone)
+            warnings = StationWarnings(self._pages, place, checks, zone, until=of_station[-1].window.issued)
             for forecast, following in zip_longest(of_station, of_station[1:]):
                 issued = forecast.window.issued
                 is_replaced = following is not None and following.bases.keys() == forecast.bases.keys()

@@ -43,7 +43,7 @@ def window_of(past):
 
 
 def scenarios_of(window, courses):
-    return Scenarios([window], courses, len(next(iter(courses.values()))), UTC)
+    return Scenarios([window], courses, courses.get, len(next(iter(courses.values()))), UTC)
 
 
 @pytest.mark.parametrize("check", [*(h for h in Hazards().enabled() if h.is_forecast), WET_GALE], ids=lambda c: c.name)

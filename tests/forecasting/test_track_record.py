@@ -101,3 +101,18 @@ def test_a_record_in_the_released_layout_is_read_and_written_back_unchanged():
 def test_a_record_from_a_newer_version_is_refused():
     with pytest.raises(ForecastError, match="newer Ruinwatch"):
         TrackRecord.from_bytes(b"\x02" + bytes(TrackRecord())[1:])
+
+
+def test_scoring_many_forecasts_at_once_leaves_the_record_that_scoring_each_does():
+    random = np.random.default_rng(0)
+    outcomes = random.normal(size=2000).astype(np.float32)
+    outcomes[random.random(2000) < 0.2] = np.nan
+    put_off, each = TrackRecord(), TrackRecord()
+    for hour in [*range(0, 200, 5), *range(700, 900, 6)]:  # the gap is longer than a window
+        model = "mpformer" if 800 < hour < 850 else "damped-baseline"
+        forecast = Forecast(model, band(random.normal(), 1), band(1, 2), START)
+        for record in (put_off, each):
+            record.serve(forecast, START + hour * HOUR, outcomes[hour : hour + 336], BOUNDS)
+            record.replace_served(START + hour * HOUR, band(hour % 3, 1))
+        each = TrackRecord.from_bytes(bytes(each))
+    assert bytes(put_off) == bytes(each)
