@@ -2,16 +2,15 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from rich.cells import cell_len
-from rich.console import Console
-from rich.table import Table
-
 _MOST_WRAPPED_ROWS = 400
 """A longer table is not fitted to the terminal, which takes a millisecond a row."""
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Prints aligned columns without borders. Output to a file or pipe is wide, so that rows do not wrap."""
+    from rich.console import Console
+    from rich.table import Table
+
     cells = [list(map(str, row)) for row in rows]
     if len(cells) > _MOST_WRAPPED_ROWS:
         _print_unwrapped([list(header), *cells])
@@ -28,6 +27,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def _print_unwrapped(rows: list[list[str]]) -> None:
+    from rich.cells import cell_len
+
     columns = []
     for column in zip(*rows, strict=True):
         lengths = {text: cell_len(text) for text in set(column)}
