@@ -11,6 +11,7 @@ import numpy as np
 from ingest.errors import Unreadable, quoted
 from ingest.files.cell_kinds import as_number, kind_of
 from ingest.files.dates import SERIAL_1970, Order, possible_days, split_stamp
+from ingest.files.plain_columns import as_lines
 from ingest.files.time_columns import Numbers
 from ingest.readings import DAY, HOUR, Mask, Times
 from ingest.times import check_clock, instants, iso, possible_times
@@ -82,7 +83,7 @@ class FileClock:
         This is the fast path for the usual spelling. It returns None for any other.
         """
         ending = texts[0][19:]
-        whole = "\n".join(texts) + "\n"
+        whole = as_lines(texts) + "\n"
         if len(whole) != len(texts) * (20 + len(ending)) or not _ISO_ENDING.fullmatch(ending):
             return None
         if not re.fullmatch(rf"(?:{_PLAIN_ISO}{re.escape(ending)}\n)*+", whole, re.ASCII):

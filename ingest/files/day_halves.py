@@ -4,8 +4,6 @@ import re
 import unicodedata
 from functools import cache
 
-from babel import Locale
-
 _LANGUAGES = ("af", "ar", "bg", "cs", "el", "fi", "hu", "is", "ja", "ko", "lt", "lv", "ms", "sl", "sv", "tr", "zh")
 """Languages with words of their own. Vietnamese is told apart by its capitals: `Sa` is German for Saturday."""
 _ALSO = {"am": "am", "pm": "pm", "vorm": "am", "nachm": "pm"}
@@ -18,6 +16,8 @@ def half_of_day(word: str) -> str | None:
     >>> half_of_day("odp."), half_of_day("오전"), half_of_day("noon")
     ('pm', 'am', None)
     """
+    if any(map(str.isdigit, word)):  # such as a station's name, for which the words need not be loaded
+        return None
     return _ALSO.get(_plain(word)) or _halves().get(_plain(word))
 
 
@@ -31,6 +31,8 @@ def without_vietnamese_half(stamp: str) -> str:
 @cache
 def _halves() -> dict[str, str]:
     """Returns the half of the day that each word means. Loading them takes a moment, so it waits until one is met."""
+    from babel import Locale
+
     words = (Locale(language).day_periods["format"]["abbreviated"] for language in _LANGUAGES)
     return {_plain(periods[half]): half for periods in words for half in ("am", "pm")}
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from ingest.errors import InputError, Unreadable, quoted
+from ingest.files.plain_columns import PlainColumn, as_lines
 from ingest.numbers import MISSING_CODES, read_number, split_unit
 from ingest.readings import Floats
 from ingest.units import read_unit
@@ -55,7 +56,7 @@ class Decimals:
         """Notes which decimal marks these columns show beyond doubt."""
         for cells in columns:
             if len(self._marks) < len(_ONLY_DECIMAL):
-                self._marks |= _marks_in("\n".join(cells), skip=self._marks)
+                self._marks |= _marks_in(as_lines(cells), skip=self._marks)
 
     def read(
         self, cells: Sequence[str], unit: str, largest: float = math.inf, words: Mapping[str, float] = {}
@@ -65,7 +66,7 @@ class Decimals:
         `unit` is the column's. A cell that states another is bad. `largest` is the largest value that the column can
         hold, and `words` are the values of cells that are no numbers, in lower case.
         """
-        text = "\n".join(cells)
+        text = as_lines(cells)
         plain = "," not in text and "_" not in text
         mark = "." if plain and "," not in self._marks and self._setting != "," else self._mark(text)
         if mark is None and largest < 1000:  # then it has no thousands to separate
@@ -120,6 +121,8 @@ def _marks_in(text: str, skip: Iterable[str] = ()) -> set[str]:
 
 def _floats(cells: Sequence[str]) -> Floats | None:
     """Returns the values of all the cells at once, or None if one is anything but a plain number or empty."""
+    if isinstance(cells, PlainColumn) and (values := cells.numbers()) is not None:
+        return values
     if "" in cells:
         cells = [cell or "nan" for cell in cells]
     try:

@@ -96,8 +96,7 @@ def _blocks(file: File, encoding: str, separator: str) -> Iterator[Block]:
             starts, rows = _quoted_rows(numbers, lines, separator)
             yield Block(starts, rows, done)
         elif len(counts := set(map(str.count, lines, repeat(separator)))) == 1:
-            cells = separator.join(lines).split(separator)
-            yield Block(numbers, EvenRows(cells, width=counts.pop() + 1), done)
+            yield Block(numbers, EvenRows(lines, separator, width=counts.pop() + 1), done)
         else:
             yield Block(numbers, [line.split(separator) for line in lines], done)
 

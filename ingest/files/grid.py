@@ -1,31 +1,52 @@
 """A file as rows of text cells, whatever it was saved as."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
+
+from ingest.files.plain_columns import plain_columns
+
+_MANY_ROWS = 1000
+"""From so many rows on, array operations on a column cost less than making its cells."""
 
 
 class EvenRows(Sequence[list[str]]):
-    """Rows of one width, kept as one list of cells. A list for each row would take longer than reading them.
+    """Rows of one width, kept as their lines. A list for each row would take longer than reading them.
 
-    >>> rows = EvenRows(list("abcdef"), 2)
+    >>> rows = EvenRows(["a,b", "c,d", "e,f"], ",", 2)
     >>> rows[1], list(rows[2:])
     (['c', 'd'], [['e', 'f']])
     """
 
-    def __init__(self, cells: list[str], width: int) -> None:
-        self.cells, self.width = cells, width
+    def __init__(self, lines: list[str], separator: str, width: int) -> None:
+        """The lines hold no quotes and no NUL."""
+        self._lines, self._separator, self.width = lines, separator, width
 
     def __len__(self) -> int:
-        return len(self.cells) // self.width
+        return len(self._lines)
 
     def __iter__(self) -> Iterator[list[str]]:
-        return (self.cells[start : start + self.width] for start in range(0, len(self.cells), self.width))
+        return (line.split(self._separator) for line in self._lines)
 
     def __getitem__(self, index: Any) -> Any:
-        rows = range(len(self))[index]
-        if isinstance(rows, range):
-            return EvenRows(self.cells[rows.start * self.width : rows.stop * self.width], self.width)
-        return self.cells[rows * self.width : (rows + 1) * self.width]
+        if isinstance(index, slice):
+            return EvenRows(self._lines[index], self._separator, self.width)
+        return self._lines[index].split(self._separator)
+
+    @cached_property
+    def text(self) -> str:
+        return "\n".join(self._lines)
+
+    def taking(self, positions: list[int]) -> "EvenRows":
+        """Returns the rows at these positions."""
+        return EvenRows([self._lines[i] for i in positions], self._separator, self.width)
+
+    def columns(self) -> list[Sequence[str]]:
+        """Returns the cells by column. There must be at least one row."""
+        if len(self) >= _MANY_ROWS:
+            return [*plain_columns(self.text, self._separator, self.width)]
+        cells = self._separator.join(self._lines).split(self._separator)
+        return [cells[i :: self.width] for i in range(self.width)]
 
 
 class Block(NamedTuple):
@@ -43,12 +64,12 @@ class Block(NamedTuple):
     def columns(self) -> list[Sequence[str]]:
         """Returns the cells by column. The rows must all be of one width."""
         if isinstance(self.rows, EvenRows) and self.rows:
-            return [self.rows.cells[i :: self.rows.width] for i in range(self.rows.width)]
+            return self.rows.columns()
         return list(zip(*self.rows, strict=True))
 
     def rows_with(self, cells: set[str]) -> list[int]:
         """Returns the positions of the rows that hold any of these cells."""
-        if isinstance(self.rows, EvenRows) and not any(cell in self.rows.cells for cell in cells):
+        if isinstance(self.rows, EvenRows) and not any(cell in self.rows.text for cell in cells):
             return []
         return [i for i, row in enumerate(self.rows) if not cells.isdisjoint(row)]
 
@@ -60,7 +81,8 @@ class Block(NamedTuple):
 
     def taking(self, positions: list[int]) -> "Block":
         """Returns the rows at these positions."""
-        return Block([self.lines[i] for i in positions], [self.rows[i] for i in positions], self.done)
+        rows = self.rows.taking(positions) if isinstance(self.rows, EvenRows) else [self.rows[i] for i in positions]
+        return Block([self.lines[i] for i in positions], rows, self.done)
 
     def without(self, positions: set[int]) -> "Block":
         """Returns the rows that are not at these positions."""

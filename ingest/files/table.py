@@ -209,6 +209,7 @@ class Table:
         layout = self._layout
         keys = [columns[i] for i in (layout.station, layout.sensor, layout.measurement, layout.unit) if i is not None]
         wide_values = {i: self._wide_values(block, columns, i, times) for i in self._wide_sensors}
+        long_values = [] if layout.value is None else list(columns[layout.value])
         parts: dict[tuple[str, str], list[_Part]] = defaultdict(list)
         for rows in _groups(keys, len(times)):
             first_row = block.rows[rows[0]]
@@ -221,7 +222,7 @@ class Table:
             for i, values in wide_values.items():
                 parts[station, self._wide_sensors[i]].append(_Part(rows, values[rows]))
             if layout.value is not None and (long_channel := self._long_channel(first_row, len(rows))):
-                cells = [columns[layout.value][position] for position in rows.tolist()]
+                cells = [long_values[position] for position in rows.tolist()]
                 values = self._values(block, rows.tolist(), cells, long_channel, times)
                 parts[station, long_channel.sensor].append(_Part(rows, values))
         return parts
@@ -233,6 +234,7 @@ class Table:
         if unit_column is None:
             only_channel = self._wide_channels[position, ""]
             return self._values(block, range(len(times)), cells, only_channel, times) if only_channel else values
+        cells = list(cells)
         for group in _groups([columns[unit_column]], len(times)):
             rows = group.tolist()
             if found := self._wide_channel(position, self._wide_sensors[position], columns[unit_column][rows[0]]):
