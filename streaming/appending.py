@@ -1,6 +1,7 @@
 """Appends ordinary readings to a station's tail, and makes the hours that they close."""
 
 import struct
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,13 +13,12 @@ from streaming.pages import Change, Pages
 from streaming.progress import Progress
 from streaming.records import MAX_GAP, READING, Flag, Rows, joined
 from streaming.revision import NO_HOURS, RevisedPeriod
-from streaming.series_rows import LOOK_BACK, accepted_of, hour_rows
-from streaming.stages.interpolate import interpolate
-from streaming.stages.resample import resample
+from streaming.series_rows import LOOK_BACK, accepted_of, closed_hours, hour_rows
+from streaming.stages.resample import one_hour
 from streaming.tail import SensorTail, Tail, move_to_day_pages, paged_readings, save_tail
 
-_pack_row = struct.Struct("<qdBB").pack
-"""Packs one row in the layout of `READING`."""
+_ROW = struct.Struct("<qdBB")
+"""One row in the layout of `READING`."""
 _GOOD = Flag.GOOD.value
 _NO_ROWS = np.empty(0, READING)
 
@@ -58,7 +58,7 @@ def _add_to_tail(own: SensorTail, readings: Readings) -> Rows:
     at_ends = [stamps] * len(readings.times) if isinstance(stamps, bool) else readings.each_at_end.tolist()
     packed = b""
     for time, value, at_end in zip(readings.times.tolist(), readings.values.tolist(), at_ends, strict=True):
-        packed += _pack_row(time, value, _GOOD, at_end)
+        packed += _ROW.pack(time, value, _GOOD, at_end)
         if value != own.value:
             own.unchanged_since = time
         own.time, own.value = time, value
@@ -68,24 +68,28 @@ def _add_to_tail(own: SensorTail, readings: Readings) -> Rows:
 
 def _close_hours(pages: Pages, series: Series, own: SensorTail, state: Progress, start: int) -> Change:
     """Stores the hours from `start` that have now closed, and those that fill a gap before them."""
-    quantity = QUANTITIES[state.quantity]
-    rows = own.rows
-    if quantity.hourly == "counter" or not _has_hour_before(rows, start):
-        since = start - (LOOK_BACK if quantity.hourly == "counter" else MAX_GAP + HOUR)
-        paged = paged_readings(pages, series).read(since, own.time + 1)
-        rows = joined(paged, own.following(paged))
+    quantity, stored = QUANTITIES[state.quantity], hour_rows(pages, series)
+    if quantity.hourly != "counter" and state.closed == start + HOUR:
+        values = _values_of_hour(own, start)
+        if values and (change := stored.append(one_hour(quantity, start, values))):
+            return change
+    since = start - (LOOK_BACK if quantity.hourly == "counter" else MAX_GAP + HOUR)
+    paged = paged_readings(pages, series).read(since, own.time + 1)
+    rows = joined(paged, own.following(paged))
     accepted, good = accepted_of(quantity, rows, state.gains)
     counted_at = accepted.times - rows["at_end"][good]
-    earlier_count, closed_count = counted_at.searchsorted((start, state.closed)).tolist()
-    hours = resample(quantity, counted_at[:closed_count], accepted.values[:closed_count])
-    hours = interpolate(quantity, hours, counted_at[:closed_count])
-    if earlier_count:
+    hours = closed_hours(quantity, counted_at, accepted.values, state.closed)
+    if earlier_count := int(counted_at.searchsorted(start)):
         start = counted_at.item(earlier_count - 1) // HOUR * HOUR + HOUR
-    return hour_rows(pages, series).replace(start, state.closed, hours[hours["time"].searchsorted(start) :])
+    return stored.replace(start, state.closed, hours[hours["time"].searchsorted(start) :])
 
 
-def _has_hour_before(rows: Rows, start: int) -> bool:
-    """Returns whether a reading counts toward the hour before `start`. Then no earlier one bears on later hours."""
-    times = rows["time"]
-    before = times.searchsorted(start)
-    return bool(before) and times.item(before - 1) > start - HOUR
+def _values_of_hour(own: SensorTail, start: int) -> list[float]:
+    """Returns the values of the hour from `start`, if the tail also reaches into the hour before. Otherwise none.
+
+    Then the tail has all of that hour, and there is no gap to fill before it.
+    """
+    by_hour = defaultdict(list)
+    for time, value, _, at_end in _ROW.iter_unpack(own.packed_rows):
+        by_hour[(time - at_end - start) // HOUR].append(value)
+    return by_hour[0] if -1 in by_hour else []

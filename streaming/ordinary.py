@@ -20,14 +20,13 @@ from streaming.stages.boxplot import is_small_step
 from streaming.stages.broken_probes import may_start_a_fault
 from streaming.stages.failed_bus import TOGETHER, stored_zeros
 from streaming.stages.flips import smallest_jump
-from streaming.stages.stuck import FROZEN_AFTER, has_rested_too_long
+from streaming.stages.stuck import FROZEN_AFTER, has_rested_too_long, is_traced
 from streaming.tail import SensorTail, Tail, paged_readings
 
 MOST_IN_TAIL = 32
 """The most readings of one sensor that are appended at a time, and that a tail keeps."""
 _DECIDED_AFTER = MOST_WAITING + 1
 """How many ordinary steps show that no earlier reading is still to be decided."""
-_TRACED = [flag.value for flag in (Flag.GOOD, Flag.STUCK, Flag.CONTRADICTED)]
 
 
 def come_next(progress: Mapping[str, Progress], arrived: Mapping[str, Readings]) -> bool:
@@ -140,7 +139,7 @@ def _ends_ordinarily(quantity: Quantity, rows: Rows, zeros: Collection[float]) -
 def _unchanged_since(quantity: Quantity, rows: Rows) -> int:
     """Returns the time from which the readings that the stuck test looks at have had their last value, or earlier."""
     if np.count_nonzero(rows["flag"]):
-        rows = rows.compress(np.isin(rows["flag"], _TRACED))
+        rows = rows.compress(is_traced(rows["flag"]))
     values = rows["value"]
     has_moved = values[1:] != values[:-1]
     if quantity.hourly == "counter":  # a reset is no sign of life

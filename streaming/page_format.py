@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from itertools import accumulate
 
 import numpy as np
 
@@ -36,15 +37,23 @@ def decode_pages(pages: list[bytes], dtype: np.dtype) -> Rows:
     """Returns the rows of all the pages as one array, with their steps added up to times again."""
     contents = [_row_bytes(page) for page in pages]
     rows = np.frombuffer(bytearray().join(contents), dtype)
-    times = rows["time"].copy()
-    start = 0
-    for content in contents:
-        end = start + len(content) // dtype.itemsize
-        steps = times[start:end]
-        np.add.accumulate(steps, out=steps)
-        start = end
-    rows["time"] = times
+    steps = rows["time"].copy()
+    if len(contents) > 1:  # each page's first time becomes the step from the last of the page before
+        starts = np.array([0, *accumulate([len(content) // dtype.itemsize for content in contents[:-1]])])
+        steps[starts[1:]] -= np.add.reduceat(steps, starts)[:-1]
+    rows["time"] = np.add.accumulate(steps)
     return rows
+
+
+def extended_page(page: bytes | None, row: Rows) -> bytes | None:
+    """Returns a day's page with one more row, or None unless that row is later than all in it."""
+    content, encoded = _row_bytes(page) if page else b"", joined(row)
+    if content:
+        step = row["time"].item(0) - sum(np.frombuffer(content, row.dtype)["time"].tolist())
+        if step <= 0:
+            return None
+        encoded["time"] = step
+    return _ZSTANDARD + compressed(content + encoded.tobytes())
 
 
 def _row_bytes(page: bytes) -> bytes:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ingest.errors import Unreadable, quoted
 from ingest.readings import DAY, Times
-from streaming.page_format import decode_pages, encode_pages
+from streaming.page_format import decode_pages, encode_pages, extended_page
 from streaming.records import Rows, between, in_order, joined
 
 _END_OF_DAYS = 2**40
@@ -51,6 +51,8 @@ class MemoryPages:
 
     def read(self, key: PageKey, first: int, last: int) -> list[bytes]:
         by_day = self.by_key.get(key, {})
+        if first == last:
+            return [by_day[first]] if first in by_day else []
         return [by_day[day] for day in sorted(by_day) if first <= day <= last]
 
     def before(self, key: PageKey, day: int) -> bytes | None:
@@ -125,9 +127,24 @@ class PagedRows:
         try:
             return decode_pages(pages, self.dtype)
         except Unreadable as fault:
-            key = self._key
-            where = quoted(f"{key.site}/{key.station}/{key.sensor}")
-            raise Unreadable(f"a stored page of {key.kind} of {where} is {fault}. Restore a backup") from None
+            raise self._explained(fault) from None
+
+    def _explained(self, fault: Unreadable) -> Unreadable:
+        key = self._key
+        where = quoted(f"{key.site}/{key.station}/{key.sensor}")
+        return Unreadable(f"a stored page of {key.kind} of {where} is {fault}. Restore a backup")
+
+    def append(self, row: Rows) -> Change | None:
+        """Adds one row at the end of its day. If it would not be the last there, it does nothing and returns None."""
+        day = row["time"].item(0) // DAY
+        try:
+            page = extended_page(b"".join(self._pages.read(self._key, day, day)), row)
+        except Unreadable as fault:
+            raise self._explained(fault) from None
+        if page is None:
+            return None
+        self._pages.write(self._key, [(day, page)])
+        return Change(written=row, removed=row[:0])
 
     def replace(self, start: int, end: int, rows: Rows) -> Change:
         """Makes `rows` the whole content of the period, and returns what changed."""

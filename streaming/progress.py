@@ -49,6 +49,8 @@ class Progress:
     @classmethod
     def restored(cls, fields: dict[str, Any]) -> "Progress":
         """Returns the progress that was stored or sent with these fields, by this version or an earlier one."""
+        if tuple(fields) == _FIELD_NAMES:  # by position, it takes half the time
+            return cls(*fields.values())
         if "suspect_from" in fields:
             return cls(**fields)
         state = cls(**fields, suspect_from=fields["newest"] + 1)
@@ -98,6 +100,9 @@ class Progress:
     def is_due(self, now: float) -> bool:
         """Returns whether the sensor has been quiet for long enough to be settled."""
         return self.settle_at is not None and now >= self.settle_at
+
+
+_FIELD_NAMES = tuple(Progress.__dataclass_fields__)
 
 
 def load_progress(pages: Pages, site: str, station: str) -> dict[str, Progress]:

@@ -20,16 +20,16 @@ from streaming.series_rows import (
     SURROUNDINGS,
     Accepted,
     accepted_of,
+    closed_hours,
     hour_rows,
     set_aside_rows,
 )
 from streaming.settings import CleaningSettings
 from streaming.stages.boxplot import SpikeTest, level_outliers, step_spikes
 from streaming.stages.dedup import merge
-from streaming.stages.interpolate import interpolate
 from streaming.stages.rain_counter import counter_glitches
 from streaming.stages.range_check import out_of_range
-from streaming.stages.resample import resample
+from streaming.stages.stuck import is_traced
 from streaming.stages.trace import Trace
 from streaming.suspects import StationEvidence, SuspectTest
 from streaming.tail import paged_readings
@@ -190,7 +190,7 @@ class SeriesRevision:
         flags = self._rows["flag"]
         if not np.count_nonzero(flags):
             return Trace(self._quantity, self._times, self._values)
-        traced = (flags == Flag.GOOD.value) | (flags == Flag.STUCK.value) | (flags == Flag.CONTRADICTED.value)
+        traced = is_traced(flags)
         return Trace(self._quantity, self._times[traced], self._values[traced])
 
     def flag_stuck(self, times: Times) -> None:
@@ -251,11 +251,7 @@ class SeriesRevision:
     def _save_hours(self, stored: PagedRows, accepted: Accepted, good: Mask, *, fill_gaps: bool) -> Change:
         """Resamples the closed hours, and stores them. `good` marks the rows behind `accepted`."""
         # A reading stamped with the end of its period counts a second earlier, so 10:00 belongs to the hour before.
-        seconds_earlier = self._rows["at_end"][good]
-        counted_at = accepted.times - seconds_earlier
-        closed_count = counted_at.searchsorted(self._state.closed)
-        hours = resample(self._quantity, counted_at[:closed_count], accepted.values[:closed_count])
-        if fill_gaps:
-            hours = interpolate(self._quantity, hours, counted_at[:closed_count])
+        counted_at = accepted.times - self._rows["at_end"][good]
+        hours = closed_hours(self._quantity, counted_at, accepted.values, self._state.closed, fill_gaps=fill_gaps)
         first_hour = (self._start - MAX_GAP - HOUR) // HOUR * HOUR
         return stored.replace(first_hour, self._end, between(hours, first_hour, self._end))

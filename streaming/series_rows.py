@@ -10,7 +10,9 @@ from streaming.pages import Change, PagedRows, PageKey, Pages
 from streaming.progress import load_progress
 from streaming.records import HOURLY, MAX_GAP, READING, Flag, Rows, between, joined
 from streaming.rulings import FOREVER
+from streaming.stages.interpolate import interpolate
 from streaming.stages.rain_counter import rain_fallen
+from streaming.stages.resample import resample
 from streaming.tail import SensorTail, close_tail, load_tail, readings_key
 
 LOOK_BACK = 2 * DAY + MAX_GAP
@@ -93,6 +95,13 @@ def accepted_of(
     if np.count_nonzero(good) == len(good):
         return Accepted(times.copy(), values.copy()), good
     return Accepted(times[good], values[good]), good
+
+
+def closed_hours(quantity: Quantity, counted_at: Times, values: Floats, closed: int, *, fill_gaps: bool = True) -> Rows:
+    """Returns the hours before `closed`, made of the values that count toward these times."""
+    count = counted_at.searchsorted(closed)
+    hours = resample(quantity, counted_at[:count], values[:count])
+    return interpolate(quantity, hours, counted_at[:count]) if fill_gaps else hours
 
 
 def _rain(rows: Rows, gains: list[tuple[int, float]]) -> Floats:

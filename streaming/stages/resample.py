@@ -1,10 +1,13 @@
 """Stage 6: resamples readings to UTC hours."""
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 
 from ingest.quantities import Quantity
 from ingest.readings import HOUR, Floats, Times
-from streaming.records import HOURLY, Rows
+from streaming.records import HOURLY, Quality, Rows
 
 
 def resample(quantity: Quantity, times: Times, values: Floats) -> Rows:
@@ -42,3 +45,12 @@ def resample(quantity: Quantity, times: Times, values: Floats) -> Rows:
         means = np.bincount(hour_index, values) / counts
         hours["value"] = np.minimum(np.maximum(means, low), high)  # rounding could put a mean just outside
     return hours
+
+
+def one_hour(quantity: Quantity, start: int, values: list[float]) -> Rows:
+    """Returns what `resample` makes of the values of one hour. For a mean, it takes a small part of the time."""
+    if quantity.hourly != "mean" or 0 in values:  # numpy has its own way with 0 and -0
+        return resample(quantity, np.full(len(values), start), np.array(values))
+    low, high = min(values), max(values)
+    mean = reduce(add, values) / len(values)  # `sum` makes up for rounding, and `resample` does not
+    return np.array([(start, min(max(mean, low), high), low, high, len(values), Quality.MEASURED.value)], HOURLY)

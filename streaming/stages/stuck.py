@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ingest.quantities import Quantity
-from ingest.readings import HOUR, Mask, Times
-from streaming.records import MAX_GAP
+from ingest.readings import HOUR, Floats, Mask, Times
+from streaming.records import MAX_GAP, Flag
 from streaming.runs import run_starts
 from streaming.stages.trace import Trace
 
@@ -43,17 +44,21 @@ def stuck(station: Sequence[Trace]) -> list[Times]:
                 unmoved = seconds >= FROZEN_AFTER
                 is_stuck[unmoved] = _logger_frozen(trace.times[unmoved], varying)
             if longest_rest and np.count_nonzero(too_long := seconds >= longest_rest):
-                is_stuck |= too_long & ~_resting(trace)
+                is_stuck |= too_long & ~_resting(trace.quantity, trace.values)
         stuck_times.append(trace.times[is_stuck])
     return stuck_times
+
+
+def is_traced(flags: NDArray[np.uint8]) -> Mask:
+    """Returns a mask of the readings that this stage looks at: those that no earlier stage has flagged."""
+    return (flags == Flag.GOOD.value) | (flags == Flag.STUCK.value) | (flags == Flag.CONTRADICTED.value)
 
 
 def has_rested_too_long(quantity: Quantity, value: float, seconds: int) -> bool:
     """Returns False if a sensor that has kept a value for so many seconds cannot be stuck by itself."""
     if not quantity.longest_rest or seconds < quantity.longest_rest:
         return False
-    low, high = quantity.rests or (np.inf, np.inf)
-    return not low <= value <= high
+    return not _resting(quantity, value)
 
 
 def _seconds_unchanged(trace: Trace) -> Times:
@@ -69,10 +74,10 @@ def _seconds_unchanged(trace: Trace) -> Times:
     return np.where(repeats >= _FEWEST_REPEATS, times - times[first], 0)
 
 
-def _resting(trace: Trace) -> Mask:
+def _resting(quantity: Quantity, values: Floats | float) -> Mask:
     """Returns a mask of the values at which a working sensor may stay for any time, as in calm air or fog."""
-    low, high = trace.quantity.rests or (np.inf, np.inf)
-    return (trace.values >= low) & (trace.values <= high)
+    low, high = quantity.rests or (np.inf, np.inf)
+    return np.logical_and(values >= low, values <= high)
 
 
 def _logger_frozen(times: Times, varying: Sequence[tuple[Trace, Mask]]) -> Mask:
@@ -87,5 +92,5 @@ def _logger_frozen(times: Times, varying: Sequence[tuple[Trace, Mask]]) -> Mask:
             latest = trace.times.searchsorted(times, side="right") - 1
             reporting = (latest >= 0) & (times - trace.times[latest] <= MAX_GAP)
             moving |= reporting & ~unmoved[latest]
-            not_resting_count[reporting & ~_resting(trace)[latest]] += 1
+            not_resting_count[reporting & ~_resting(trace.quantity, trace.values[latest])] += 1
     return ~moving & (not_resting_count >= 2)

@@ -7,15 +7,17 @@ import numpy as np
 import pytest
 
 from ingest.errors import InputError, Unreadable
+from ingest.quantities import QUANTITIES
 from ingest.readings import DAY, HOUR, Batch, Readings, Series
 from ingest.times import iso
 from ruinwatch.config.settings import settings_from
 from ruinwatch.pipeline.steps import Pipeline
 from streaming.ordinary import MOST_IN_TAIL
-from streaming.pages import MemoryPages, PageKey
-from streaming.records import Flag
+from streaming.pages import MemoryPages, PagedRows, PageKey
+from streaming.records import READING, Flag
 from streaming.rulings import FOREVER, Ruling
 from streaming.series_rows import reading_rows
+from streaming.stages.resample import one_hour, resample
 from streaming.tail import load_tail, paged_readings
 from tests.support.station import ALWAYS, START, Station
 
@@ -231,3 +233,21 @@ def test_a_tail_that_cannot_be_read_is_refused(page, error, words):
     station.pages.write(TAIL, [(0, page)])
     with pytest.raises(error, match=words):
         station.flags("pressure")
+
+
+@pytest.mark.parametrize("quantity", QUANTITIES.values(), ids=QUANTITIES)
+def test_one_hour_has_the_very_bytes_of_resampling(quantity):
+    random = np.random.default_rng(0)
+    for count in (1, 2, 6, 60):
+        for values in (random.normal(5, 9, count), np.full(count, 0.1), random.choice([0.0, -0.0], count)):
+            resampled = resample(quantity, START + np.arange(count), values)
+            assert one_hour(quantity, START, values.tolist()).tobytes() == resampled.tobytes()
+
+
+def test_a_row_is_appended_only_at_the_end_of_its_day():
+    appended, replaced = (PagedRows(MemoryPages(), TAIL, READING) for _ in range(2))
+    rows = np.array([(START + time, time, 0, 0) for time in (0, 5, 60, DAY + 1)], READING)
+    assert all(appended.append(rows[at : at + 1]) for at in range(4))
+    assert [appended.append(rows[at : at + 1]) for at in (1, 2)] == [None, None]
+    replaced.replace(*ALWAYS, rows)
+    assert appended.checksum(*ALWAYS) == replaced.checksum(*ALWAYS)
