@@ -65,7 +65,7 @@ class EmbeddedRuntime:
     def _not_withdrawn(self, windows: Sequence[Window]) -> list[Window]:
         """Returns the windows whose last hour is still stored. A file can be withdrawn while the models run."""
         closed = {
-            place: max((stored.closed for stored in self.store.series(*place)), default=-math.inf)
+            place: max(self.store.closed(*place).values(), default=-math.inf)
             for place in {(window.site, window.station) for window in windows}
         }
         return [window for window in windows if window.issued <= closed[window.site, window.station]]
@@ -97,9 +97,8 @@ class EmbeddedRuntime:
     def newest_windows(self, due: Sequence[StoredSeries]) -> Iterator[Window]:
         """Yields, for each series, the window that ends with its last closed hour."""
         for (site, station), moved in by_station({stored.series: stored for stored in due}).items():
-            of_station = self.store.series(site, station)
-            quantities = {stored.series.sensor: stored.quantity for stored in of_station}
-            closed = {stored.series.sensor: stored.closed for stored in of_station}
+            closed = self.store.closed(site, station)
+            quantities = self.store.quantities(site, station)
             yield from newest_windows(self.store.pages, site, station, quantities, closed, moved)
 
 

@@ -23,6 +23,9 @@ class StoredPages:
         return self._database.value(sql, *key, day)
 
     def write(self, key: PageKey, pages: Iterable[tuple[int, bytes | None]]) -> None:
+        pages = list(pages)
+        if len(pages) == 1 and self._has_replaced(key, *pages[0]):
+            return
         key_id = self._database.value(f"SELECT {_KEY_ID}", *key)
         if key_id is None:
             key_id = self._database.execute("INSERT INTO books VALUES (NULL, ?, ?, ?, ?, ?)", *key).lastrowid
@@ -32,3 +35,8 @@ class StoredPages:
             else:
                 sql = "INSERT INTO pages VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET page = excluded.page"
                 self._database.execute(sql, key_id, day, page)
+
+    def _has_replaced(self, key: PageKey, day: int, page: bytes | None) -> bool:
+        """Replaces a page in one statement, if it exists. That is what most live writes do."""
+        sql = f"UPDATE pages SET page = ? WHERE book = {_KEY_ID} AND day = ?"
+        return page is not None and bool(self._database.execute(sql, page, *key, day).rowcount)

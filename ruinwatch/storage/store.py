@@ -1,8 +1,9 @@
 """`ruinwatch.db`: the results, the state behind them, and the outboxes."""
 
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
+
+import orjson
 
 from ingest.readings import Series
 from ruinwatch.pipeline.results import Outcome
@@ -97,7 +98,7 @@ class Store(Database):
             *condition.parameters,
         )
         return [
-            StoredSeries(Series(*names), quantity, first, newest, closed, window_changes, json.loads(flagged), end)
+            StoredSeries(Series(*names), quantity, first, newest, closed, window_changes, orjson.loads(flagged), end)
             for *names, quantity, first, newest, closed, window_changes, flagged, end in rows
         ]
 
@@ -116,7 +117,7 @@ class Store(Database):
         """Returns what became of each series' readings."""
         rows = self.execute("SELECT site, station, sensor, flagged, repeats, conflicts FROM series")
         return [
-            SeriesCounts(Series(*names), json.loads(flagged), repeats, conflicts)
+            SeriesCounts(Series(*names), orjson.loads(flagged), repeats, conflicts)
             for *names, flagged, repeats, conflicts in rows
         ]
 
@@ -140,6 +141,10 @@ class Store(Database):
     def quantities(self, site: str, station: str) -> dict[str, str]:
         """Returns the quantity of each of a station's sensors."""
         return dict(self.execute("SELECT sensor, quantity FROM series WHERE site = ? AND station = ?", site, station))
+
+    def closed(self, site: str, station: str) -> dict[str, int]:
+        """Returns the time before which the hours of each of a station's sensors are complete."""
+        return dict(self.execute("SELECT sensor, closed FROM series WHERE site = ? AND station = ?", site, station))
 
     def due_forecasts(self, *, only_ruled: bool = False) -> list[StoredSeries]:
         """Returns the series whose newest window has changed since they were last forecast.
@@ -206,26 +211,30 @@ class Store(Database):
         return fired
 
     def _record_progress(self, outcome: Outcome) -> None:
-        self.execute_many(
-            "INSERT INTO series VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, NULL, NULL) ON CONFLICT DO UPDATE "
-            "SET (quantity, first, newest, closed, settle_at, flagged, repeats, conflicts) "
-            "= (?4, min(first, ?5), ?6, ?7, ?8, ?9, ?10, ?11), window_changes = window_changes + ?12",
-            [
-                (
-                    *series,
-                    progress.quantity,
-                    progress.first,
-                    progress.newest,
-                    progress.closed,
-                    progress.settle_at,
-                    str(progress.flagged),
-                    progress.repeats,
-                    progress.conflicts,
-                    1 if series in outcome.moved_windows else 0,
-                )
-                for series, progress in outcome.progress.items()
-            ],
+        """It updates first, because nearly every series is known, and an upsert takes much longer."""
+        rows = [
+            (
+                *series,
+                progress.quantity,
+                progress.first,
+                progress.newest,
+                progress.closed,
+                progress.settle_at,
+                str(progress.flagged),
+                progress.repeats,
+                progress.conflicts,
+                1 if series in outcome.moved_windows else 0,
+            )
+            for series, progress in outcome.progress.items()
+        ]
+        update = (
+            "UPDATE series SET (quantity, first, newest, closed, settle_at, flagged, repeats, conflicts) "
+            "= (?4, min(first, ?5), ?6, ?7, ?8, ?9, ?10, ?11), window_changes = window_changes + ?12 "
+            "WHERE (site, station, sensor) = (?1, ?2, ?3)"
         )
+        if rows and self.execute_many(update, rows).rowcount < len(rows):
+            insert = "INSERT INTO series VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, NULL, NULL)"
+            self.execute_many(f"{insert} ON CONFLICT DO NOTHING", rows)
 
     def _record_undeclared(self, undeclared: Mapping[tuple[str, str], int]) -> None:
         """Adds to the counts of undeclared fields, as far as the table has room."""
