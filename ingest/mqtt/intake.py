@@ -16,6 +16,8 @@ _GROUP_SIZE = 10
 _LONGEST_WAIT, _SMALLER_FOR = 0.5, 10
 _BACKLOG, _LULL = 50, 0.01
 """So many queued messages show a backlog, which has ended when none comes for so many seconds."""
+_SURELY_FILLING = 0.9
+"""The share of a group's time for which the next is taken to be filling. Under 1, it follows a rate that rises."""
 
 
 class Intake:
@@ -31,7 +33,7 @@ class Intake:
         self._messages: list[Message] = []
         self._acknowledgements: list[Callable[[], object]] = []
         self._group_size = _GROUP_SIZE
-        self._taken_at = self._smaller_until = -math.inf
+        self._taken_at = self._smaller_until = self._filling_until = -math.inf
         self._changed = threading.Condition()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="intake", daemon=True)
@@ -48,8 +50,11 @@ class Intake:
             self._changed.notify_all()
         self._thread.join()
 
-    def submit(self, message: Message, acknowledge: Callable[[], object]) -> None:
-        """Queues a message, and waits if the queue is full. `acknowledge` is called once it is durable."""
+    def submit(self, message: Message, acknowledge: Callable[[], object]) -> float:
+        """Queues a message, and waits if the queue is full. `acknowledge` is called once it is durable.
+
+        Returns the seconds for which further messages may be held back: at their present rate, they would wait here.
+        """
         with self._changed:
             while len(self._messages) >= _MOST_QUEUED and not self._stopping.is_set():
                 self._changed.wait()
@@ -58,6 +63,7 @@ class Intake:
                 self._acknowledgements.append(acknowledge)
                 if len(self._messages) in (1, self._group_size):
                     self._changed.notify_all()
+            return 0 if self._is_group_ready() else max(self._filling_until - time.monotonic(), 0)
 
     def _run(self) -> None:
         while True:
@@ -84,7 +90,9 @@ class Intake:
         if wait > 0 and not self._changed.wait_for(self._is_group_ready, wait):
             self._group_size, self._smaller_until = len(self._messages), now + _SMALLER_FOR
         self._gather_backlog()
-        self._taken_at = time.monotonic()
+        before, self._taken_at = self._taken_at, time.monotonic()
+        is_steady = 1 < len(self._messages) < _BACKLOG
+        self._filling_until = self._taken_at + is_steady * _SURELY_FILLING * min(self._taken_at - before, _LONGEST_WAIT)
 
     def _gather_backlog(self) -> None:
         """Waits while a backlog keeps coming. The more readings of a station a group has, the less each costs."""

@@ -1,12 +1,13 @@
 """Takes messages from an external broker, which keeps them while Ruinwatch is away."""
 
 import logging
+import select
 import socket
 import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -41,6 +42,8 @@ class Subscriber:
         """Why no messages can come now, or None while it is subscribed."""
         self.new_sessions: deque[tuple[float | None, float]] = deque()
         """For each time that the broker had no session: `subscribed_until` before that, and when the new one began."""
+        self.when_subscribed: Callable[[], object] = lambda: None
+        """Is called each time that the broker has answered the subscriptions."""
         self._intake = intake
         self._connection_number = 0
         self._stopping = self._is_subscribed = self._is_session_new = False
@@ -109,6 +112,7 @@ class Subscriber:
         else:
             self.problem = None
             log.info("Subscribed at %s", self.address)
+        self.when_subscribed()
 
     def _on_unsubscribe(self, _client: Client, _data: object, request: int, _codes: object, _p: object) -> None:
         with self._confirmed:
@@ -130,7 +134,7 @@ class Subscriber:
         if line.startswith("Received"):
             self._heard_at = time.time()
 
-    def _on_message(self, _client: Client, _data: object, received: MQTTMessage) -> None:
+    def _on_message(self, client: Client, _data: object, received: MQTTMessage) -> None:
         try:
             topic = received.topic
         except UnicodeDecodeError:
@@ -138,7 +142,10 @@ class Subscriber:
         if topic not in self._seen_topics:
             self._drop_if_unwanted(topic)
         message = Message(time.time(), topic, bytes(received.payload), bool(received.retain))
-        self._intake.submit(message, partial(self._acknowledge, self._connection_number, received.mid, received.qos))
+        acknowledge = partial(self._acknowledge, self._connection_number, received.mid, received.qos)
+        slack = self._intake.submit(message, acknowledge)
+        if slack and (connection := client.socket()) and not select.select([connection], [], [], 0)[0]:
+            time.sleep(slack)  # to wake for each message costs more than to read it
 
     def _drop_if_unwanted(self, topic: str) -> None:
         """Unsubscribes from every filter that could have brought a topic which none of the present ones asks for.

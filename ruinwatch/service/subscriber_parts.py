@@ -27,7 +27,8 @@ class _Subscription:
 def subscriber_parts(subscriber: Subscriber, facts: Facts) -> dict[str, Part]:
     """Returns the connection, the keeping of its session's record in `facts`, and the report of gaps."""
     keeper = SessionKeeper(subscriber, facts)
-    keeping = Loop("Keeping the MQTT session", keeper, idle=0.2)
+    keeping = Loop("Keeping the MQTT session", keeper, idle=2)
+    subscriber.when_subscribed = keeping.wake
     return {
         "mqtt": _Subscription(subscriber, keeper, keeping),
         "mqtt session": keeping,

@@ -1,8 +1,11 @@
 """The HTTP server: health and metrics, and the dashboard where there is a store."""
 
+import asyncio
 import socket
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import uvicorn
 from fastapi import FastAPI
@@ -40,6 +43,26 @@ def web_application(live: LiveSettings, health: Health, vital: list[str], has_st
     return app
 
 
+class _QuietServer(uvicorn.Server):
+    """Wakes once a second, to renew the date in its headers. Uvicorn's own wakes ten times, to ask whether to exit."""
+
+    _wake: Callable[[], object] | None = None
+
+    async def main_loop(self) -> None:
+        woken = asyncio.Event()
+        self._wake = partial(asyncio.get_running_loop().call_soon_threadsafe, woken.set)
+        while not await self.on_tick(0):
+            with suppress(TimeoutError):
+                async with asyncio.timeout(1):
+                    await woken.wait()
+
+    def ask_to_exit(self) -> None:
+        self.should_exit = True
+        if self._wake:
+            with suppress(RuntimeError):  # it has exited already
+                self._wake()
+
+
 class WebServer:
     """Serves HTTP in a thread of its own. It takes its port when it is made, and raises InputError if it cannot."""
 
@@ -57,14 +80,14 @@ class WebServer:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.address = Address(address.host, self._socket.getsockname()[1])
         config = uvicorn.Config(app, log_config=None, log_level="error", timeout_graceful_shutdown=2, ws="none")
-        self._server = uvicorn.Server(config)
+        self._server = _QuietServer(config)
         self._thread = threading.Thread(target=self._server.run, args=([self._socket],), name="web", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
-        self._server.should_exit = True
+        self._server.ask_to_exit()
         if self._thread.is_alive():
             self._thread.join()
         self._socket.close()

@@ -1,6 +1,7 @@
 """The intake acknowledges a message only once it is stored."""
 
 import threading
+from types import SimpleNamespace
 
 import pytest
 
@@ -78,3 +79,25 @@ def test_a_backlog_is_gathered_for_as_long_as_it_keeps_coming(monkeypatch):
     eventually(lambda: sum(sizes) == 300)
     intake.stop()
     assert sizes == [1, 299]
+
+
+def test_messages_may_be_held_back_only_while_a_steady_group_fills(monkeypatch):
+    now, sizes = [0.0], []
+    monkeypatch.setattr("ingest.mqtt.intake.time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr("ingest.mqtt.intake._LONGEST_WAIT", 600)
+    intake = Intake(lambda messages: sizes.append(len(messages)))
+    intake.start()
+
+    def slacks(count, apart):
+        found, groups = [], len(sizes)
+        for _ in range(count):
+            now[0] += apart
+            found.append(intake.submit(Message(0, "topic", b""), lambda: None))
+        eventually(lambda: len(sizes) > groups)
+        return found
+
+    assert slacks(1, 1) + slacks(10, 1) == [0] * 11, "no rate is known yet"
+    assert slacks(10, 1) == [8, 7, 6, 5, 4, 3, 2, 1, 0, 0]
+    assert slacks(10, 0) == [9] * 9 + [0], "the message that fills a group must not delay its acknowledgements"
+    assert slacks(10, 0) == [0] * 10, "a backlog is not held back"
+    intake.stop()
