@@ -31,7 +31,7 @@ _MESSAGES_A_PORTION = 20_000
 
 
 def measure(rate: int, rounds: int, quix_python: str) -> None:
-    """Both get the same messages at the same moments, one record each. The first round is not counted."""
+    """All get the same messages at the same moments, one record each. The first round is not counted."""
     sent = messages(HISTORY_ROUNDS + 1 + rounds, STATIONS)
     history, warm_up, live = (
         sent[: HISTORY_ROUNDS * STATIONS],
@@ -46,15 +46,16 @@ def measure(rate: int, rounds: int, quix_python: str) -> None:
         producer = Producer({"bootstrap.servers": kafka.address, "partitioner": "murmur2_random", "linger.ms": 0})
         for topic in ("quix", *PEERS_TOPICS):
             kafka.create_topic(topic, settings.kafka.partitions)
-        counts = map(str, (len(warm_up), len(warm_up) + len(live)))
+        counts = [str(len(warm_up)), str(len(warm_up) + len(live))]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        quix = stack.enter_context(
-            subprocess.Popen([quix_python, PEERS, "quix", kafka.address, *counts], cwd=folder, **pipes)
-        )
-        stack.callback(quix.kill)
-        print(json.dumps(list(SENSORS)), file=quix.stdin, flush=True)
+        peers = []
+        for python, name in ((quix_python, "quix"), (sys.executable, "bare-faust")):
+            command = [python, PEERS, name, kafka.address, *counts]
+            peers.append(stack.enter_context(subprocess.Popen(command, cwd=folder, **pipes)))
+            stack.callback(peers[-1].kill)
+        print(json.dumps(list(SENSORS)), file=peers[0].stdin, flush=True)
         product.configure(kafka.settings)
-        sides = psutil.Process(product.start("--role=stream").pid), psutil.Process(quix.pid)
+        sides = [psutil.Process(process.pid) for process in (product.start("--role=stream"), *peers)]
 
         def wait_for_worker() -> None:
             places = [TopicPartition(TOPICS.readings, number) for number in range(settings.kafka.partitions)]
@@ -69,7 +70,8 @@ def measure(rate: int, rounds: int, quix_python: str) -> None:
                 bridge([Message(time.time(), topic, payload)])
             producer.flush()
             wait_for_worker()
-            int(quix.stdout.readline())
+            for peer in peers:
+                int(peer.stdout.readline())
 
         for first in range(0, len(history), _MESSAGES_A_PORTION):
             bridge([Message(time.time(), *each) for each in history[first : first + _MESSAGES_A_PORTION]])
@@ -78,13 +80,16 @@ def measure(rate: int, rounds: int, quix_python: str) -> None:
         before, began = [cpu_seconds(side) for side in sides], time.monotonic()
         send_steadily(live)
         readings, reached = len(live) * len(SENSORS), len(live) / (time.monotonic() - began)
-        own, peer = ((cpu_seconds(side) - used) / readings * 1e6 for side, used in zip(sides, before, strict=True))
+        own, quix, bare = (
+            (cpu_seconds(side) - used) / readings * 1e6 for side, used in zip(sides, before, strict=True)
+        )
         assert not any(watcher.get_watermark_offsets(TopicPartition(TOPICS.dead_letters, n))[1] for n in range(4))
         product.processes.pop().terminate()
         sides[0].wait()
     print(
         f"{reached:.0f} messages a second, {readings:,} readings: {own:.0f} µs each, "
-        f"and Quix Streams {peer:.0f} µs, which is {own / peer:.1f} times."
+        f"and Quix Streams {quix:.0f} µs, which is {own / quix:.1f} times. "
+        f"A Faust app that does nothing takes {bare:.0f} µs, which is {bare / quix:.1f} times."
     )
 
 

@@ -1,6 +1,6 @@
 """What the stream and ingest benchmarks compare with. Each prints a line when it has taken each of COUNTS messages.
 
-python benchmarks/stream_peers.py faust|quix|paho ADDRESS COUNT...
+python benchmarks/stream_peers.py faust|bare-faust|quix|paho ADDRESS COUNT...
 
 It imports nothing of Ruinwatch, so it can run in another environment.
 """
@@ -14,11 +14,7 @@ from typing import Any
 
 def plain_faust(address: str, took: Callable[..., None]) -> None:
     """Keeps each series' newest value in a table."""
-    import faust
-
-    options = {"topic_allow_declare": False, "topic_disable_leader": True, "topic_partitions": 4}
-    local = {"web_enabled": False, "web_bind": "127.0.0.1", "web_host": "127.0.0.1"}
-    app = faust.App("plain", broker=f"kafka://{address}", store="memory://", **options, **local)
+    app = _faust_app(address)
     newest = app.Table("newest")
 
     @app.agent(app.topic("faust", key_type=str, key_serializer="raw"))
@@ -29,6 +25,30 @@ def plain_faust(address: str, took: Callable[..., None]) -> None:
                     newest[f"{station}/{sensor}"] = value
             took()
 
+    _run_forever(app)
+
+
+def bare_faust(address: str, took: Callable[..., None]) -> None:
+    """Takes the records that Quix takes, and does nothing with them. No Faust app can cost less."""
+    app = _faust_app(address)
+
+    @app.agent(app.topic("quix", key_serializer="raw", value_serializer="raw"))
+    async def take(stream: Any) -> None:
+        async for _ in stream:
+            took()
+
+    _run_forever(app)
+
+
+def _faust_app(address: str) -> Any:
+    import faust
+
+    options = {"topic_allow_declare": False, "topic_disable_leader": True, "topic_partitions": 4}
+    local = {"web_enabled": False, "web_bind": "127.0.0.1", "web_host": "127.0.0.1"}
+    return faust.App("plain", broker=f"kafka://{address}", store="memory://", **options, **local)
+
+
+def _run_forever(app: Any) -> None:
     app.loop.run_until_complete(app.start())
     app.loop.run_forever()
 
@@ -70,4 +90,4 @@ if __name__ == "__main__":
         if (count := next(counter)) in marks:
             print(count, flush=True)
 
-    {"faust": plain_faust, "quix": quix, "paho": paho}[sys.argv[1]](sys.argv[2], took)
+    {"faust": plain_faust, "bare-faust": bare_faust, "quix": quix, "paho": paho}[sys.argv[1]](sys.argv[2], took)
