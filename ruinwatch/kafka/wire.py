@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import orjson
 
 from ingest.errors import InputError, Unreadable
 from ingest.readings import Message, Readings, Rejection, Series
@@ -122,10 +123,11 @@ def _decode_received(take: _Take, headers: list[Any], undeclared: list[Any]) -> 
 
 def encode_outcome(outcome: Outcome) -> bytes:
     """Encodes the parts of an outcome that `serve` needs from the stream. Rejections go as dead letters instead."""
-    changes = [(change.series, change.quantity) for change in outcome.changes]
-    progress = [(series, vars(state)) for series, state in outcome.progress.items()]
+    changes = [(tuple(change.series), change.quantity) for change in outcome.changes]
+    progress = [(tuple(series), state) for series, state in outcome.progress.items()]
+    alerts = orjson.Fragment(_json_text(outcome.alerts))  # orjson is quicker, but would write null for NaN
     arrays = (rows.tobytes() for change in outcome.changes for rows in (*change.readings, *change.hours))
-    return _pack(["outcome", changes, progress, outcome.alerts, outcome.too_late], arrays, _OUTCOME_FORMAT)
+    return _pack(["outcome", changes, progress, alerts, outcome.too_late], arrays, _OUTCOME_FORMAT, orjson.dumps)
 
 
 def _decode_outcome(take: _Take, changes: list[Any], progress: list[Any], alerts: list[Any], too_late: int) -> Outcome:
@@ -220,9 +222,22 @@ def _decode_rejection(fields: dict[str, Any]) -> Rejection:
     return Rejection(received, source, reason, payload)
 
 
-def _pack(header: list[Any], blobs: Iterable[bytes] = (), version: int = _FORMAT) -> bytes:
+def _json_text(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":")).encode()
+
+
+def _from_json(text: bytes) -> Any:
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError:  # it refuses NaN, and text that is not valid Unicode
+        return json.loads(text)
+
+
+def _pack(
+    header: list[Any], blobs: Iterable[bytes] = (), version: int = _FORMAT, as_json: Callable[[Any], bytes] = _json_text
+) -> bytes:
     parts = list(blobs)
-    text = json.dumps([*header, list(map(len, parts))], separators=(",", ":")).encode()
+    text = as_json([*header, list(map(len, parts))])
     body = b"".join([struct.pack("<I", len(text)), text, *parts])
     return _MAGIC + bytes([version]) + compression.compressed(body)
 
@@ -232,7 +247,7 @@ def _unpack(record: bytes) -> Any:
     body = zlib.decompress(compressed) if version == 1 else compression.decompressed(compressed)
     (text_length,) = struct.unpack_from("<I", body)
     at = 4 + text_length
-    kind, *fields, lengths = json.loads(body[4:at])
+    kind, *fields, lengths = _from_json(body[4:at])
     remaining = iter(lengths)
 
     def take(dtype: Any) -> Any:

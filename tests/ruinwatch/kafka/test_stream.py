@@ -2,6 +2,7 @@
 
 import copy
 import json
+import math
 import time
 
 import numpy as np
@@ -13,9 +14,10 @@ from ruinwatch.config.settings import settings_from
 from ruinwatch.kafka import stream, wire
 from ruinwatch.kafka.cluster import Cluster
 from ruinwatch.kafka.sender import KafkaRecord
-from ruinwatch.pipeline.results import Outcome
+from ruinwatch.pipeline.results import AlertRow, Outcome
 from ruinwatch.pipeline.steps import Pipeline
 from streaming.pages import MemoryPages
+from streaming.progress import Progress
 from streaming.series_rows import hour_rows, reading_rows
 from streaming.table_pages import TablePages
 from streaming.windows import Window, newest_windows
@@ -176,3 +178,13 @@ def test_a_gateway_that_changes_its_stamps_gets_the_same_hours_in_any_batches(wo
     work.process(pages, [event({"rain": readings}) for batch in batches for readings in batch.readings.values()])
     hours = hour_rows(downstream.pages, Series("ruin", "wall", "rain")).read(*ALWAYS)
     assert dict(zip((hours["time"] - START) // HOUR, hours["value"], strict=True)) == {0: 1, 1: 2 + 4, 2: 8, 4: 16 + 32}
+
+
+def test_an_outcome_keeps_names_in_any_script_and_an_alert_without_a_value():
+    series, state = (
+        Series("锁阳城", "wall", "air"),
+        Progress("air_temperature", 1, 2, 0, gains=[[0, 1.1]], settle_at=2.5),
+    )
+    alert = AlertRow(2, *series.place, "frost", "observed", "info", "firing", 1, math.nan, "霜冻", "air", "{}")
+    back = wire.decode(wire.encode_outcome(Outcome(progress={series: state}, alerts=[alert])), Outcome)
+    assert (back.progress, repr(back.alerts)) == ({series: state}, repr([alert]))
