@@ -4,7 +4,8 @@ Faust can commit an offset ahead of the work, and drops queued events when parti
 off. Each partition's position is kept in the table, written after the state that it belongs to, and the consumer is
 sent back to that position whenever the events that come are not the next ones.
 
-Nor does Faust stop a worker that has been replaced from writing. See `changelog` for how that is made harmless.
+Nor does Faust stop a worker that has been replaced from writing. `batches` has the order of a commit, and `changelog`
+the fencing. This module follows the consumer group, and feeds the partitions that it is given.
 """
 
 import asyncio
@@ -14,74 +15,38 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import faust
 from faust.assignor import PartitionAssignor
 from faust.types import TP
 
-from streaming.changelog import Changelog, Epoch, Record
-from streaming.table_pages import TablePages
+from streaming.batches import ChangelogTopic, Partition, Work, commit, take_on
+from streaming.changelog import Changelog
 
 log = logging.getLogger(__name__)
 
 _EVENTS_PER_BATCH = 2000
-_BYTES_PER_BATCH = 2_000_000
 _LONGEST_STANDSTILL = 120
 """Seconds without progress after which the app is taken to be dead."""
 _IDLE_EVERY = 60
 _BATCH_EVERY = 1
-"""The least seconds between two batches of a partition that has caught up."""
-
-ReadChangelog = Callable[[int, int, int], Iterable[tuple[int, bytes, bytes | None]]]
-"""A `changelog.ReadLog` that takes the partition's number first."""
-
-
-class Work(Protocol):
-    """What the app does with a partition's events. Both methods run in a thread, one call at a time."""
-
-    def process(self, pages: TablePages, events: Sequence[tuple[str, bytes]], epoch: Epoch) -> None:
-        """Processes (origin, value) pairs, and returns once the output is durable. If it raises, nothing is kept.
-
-        The output must carry the `epoch`, by which its readers know that of a worker that has been replaced.
-        """
-
-    def idle(self, pages: TablePages) -> None:
-        """Is called once a minute for a partition that has no events waiting. It must not write to the pages."""
+"""The least seconds between two batches of the partitions that have caught up."""
 
 
 @dataclass
-class _Partition:
-    """The state of one partition that is assigned to this worker."""
+class _Watched:
+    """What `_watch` remembers of one partition."""
 
-    changelog: Changelog
-    done: int
-    """The offset after the last event whose state is kept."""
-    begun: int
-    """The offset after the last event whose output may have been sent."""
-    events: list[tuple[str, bytes]] = field(default_factory=list)
-    """The (origin, value) of each event received from `done` on."""
-    watched_offset: int = -1
-    """What `next_offset` was when `_watch` last looked. If it is the same next time, the partition has stalled."""
-    committed: int = 0
-    """The offset last committed to the consumer group."""
+    offset: int = -1
+    """Its next offset at the last look. If that is the same next time, the partition has stalled."""
     idle_at: float = -math.inf
     """When `Work.idle` was last called, by the monotonic clock."""
-    batch_at: float = -math.inf
-    """When its last batch began, by the same clock."""
-
-    @property
-    def pages(self) -> TablePages:
-        return self.changelog.pages
-
-    @property
-    def next_offset(self) -> int:
-        """The offset of the event that must come next."""
-        return self.done + len(self.events)
 
 
 class FaustStream:
@@ -94,7 +59,7 @@ class FaustStream:
         changelog: str,
         options: Mapping[str, Any],
         work: Work,
-        read_changelog: ReadChangelog,
+        changelog_topic: ChangelogTopic,
     ) -> None:
         """Must be called inside the event loop that will run the app.
 
@@ -105,13 +70,18 @@ class FaustStream:
         self._active_at = time.monotonic()
         """When it last made progress, or found that there is nothing to do. Infinite while a batch is worked on."""
         self._source = source
-        self._changelog = changelog
         self._work = work
-        self._read_changelog = read_changelog
+        self._changelog_topic = changelog_topic
         self._changelogs: dict[int, Changelog] = {}
         """By partition. That of a partition which stays with this worker outlasts a rebalance."""
-        self._partitions: dict[int, _Partition] | None = None
+        self._partitions: dict[int, Partition] | None = None
         """The assigned partitions by number, or None until the group is joined and the table recovered."""
+        self._watched: dict[int, _Watched] = {}
+        self._committed: dict[TP, int] = {}
+        """The offsets last committed to the consumer group."""
+        self._turn_at = -math.inf
+        """When the partitions that have caught up last had their turn."""
+        self._in_thread = partial(asyncio.get_running_loop().run_in_executor, ThreadPoolExecutor(1))
         self._lock = asyncio.Lock()
         self._app = app = faust.App(group, **_SETTINGS, **options, canonical_url=_worker_name())
         raw = {"key_serializer": "raw", "value_serializer": "raw", "allow_empty": True, "acks": False}
@@ -127,7 +97,7 @@ class FaustStream:
 
         @app.agent(app.topic(source, **raw))
         async def clean(stream: Any) -> None:
-            async for events in stream.take_events(_EVENTS_PER_BATCH, within=0.25):
+            async for events in stream.take_events(_EVENTS_PER_BATCH, within=0.5):
                 await self._take_events([event.message for event in events])
 
     @property
@@ -143,7 +113,7 @@ class FaustStream:
         jobs = (self._app.start(), self._watch_forever(), self._check_caught_up_forever())
         tasks = [asyncio.create_task(job) for job in jobs]
         while not stopping.is_set():
-            await asyncio.sleep(0.2)
+            await asyncio.sleep(0.2 if self._partitions is None else 0.5)
             for task in tasks:
                 if task.done():
                     task.result()
@@ -206,18 +176,14 @@ class FaustStream:
             assigned = sorted(number for _, number in self._app.tables.recovery.active_tps)
             self._changelogs = {number: self._changelog_of(number) for number in assigned}
             try:
-                self._partitions = {number: await self._take_on(self._changelogs[number]) for number in assigned}
+                changelogs = list(self._changelogs.values())
+                self._partitions = await self._in_thread(take_on, changelogs, self._changelog_topic, time.time())
             except Exception as error:  # Faust would swallow it
                 await self._app.crash(error)
                 return
+            self._watched, self._committed = {number: _Watched() for number in assigned}, {}
             self._failure, self._active_at = None, time.monotonic()
         log.info("This stream worker has partitions %s", assigned)
-
-    async def _take_on(self, changelog: Changelog) -> _Partition:
-        """Claims a partition. If this worker has done so before, it makes sure that no other has done so since."""
-        records = changelog.write(*changelog.position) if changelog.is_claimed else changelog.claim(time.time())
-        await self._append(changelog, records)
-        return _Partition(changelog, *changelog.position)
 
     async def _take_events(self, messages: list[Any]) -> None:
         """Queues each message that is the next of its partition, and commits the batches that are ready.
@@ -232,86 +198,42 @@ class FaustStream:
                     origin = f"{message.topic}, partition {message.partition}, offset {message.offset}"
                     partition.events.append((origin, message.value or b""))
             await self._commit_all(partitions)
-            await self._commit_offsets()
 
-    def _has_batch_ready(self, number: int, partition: _Partition) -> bool:
-        """Returns whether the partition has a full batch, or has caught up with its topic and let events gather.
-
-        Each batch waits for Kafka several times, and a backlog's cost is for each series in a batch. So a partition
-        that is behind waits to fill its batch. A batch that was begun before a crash waits for all its events.
-        """
-        if not partition.events or partition.next_offset < partition.begun:
-            return False
-        end = self._app.consumer.highwater(TP(self._source, number)) or 0
-        if partition.next_offset >= end and time.monotonic() - partition.batch_at >= _BATCH_EVERY:
-            return True
-        return _batch_length(partition.events) < len(partition.events)
-
-    async def _commit_all(self, partitions: dict[int, _Partition]) -> None:
-        """Commits every batch that is ready."""
+    async def _commit_all(self, partitions: dict[int, Partition]) -> None:
+        """Commits every batch that is ready, and then the offsets, which measure lag and say where to look first."""
         try:
-            for number, partition in partitions.items():
-                while not self._app.rebalancing and self._has_batch_ready(number, partition):
-                    await self._commit(partition)
+            while not self._app.rebalancing and (ready := self._take_ready(partitions)):
+                self._active_at = math.inf
+                try:
+                    await self._in_thread(commit, ready, self._work, self._changelog_topic)
+                finally:
+                    self._active_at = time.monotonic()
             self._failure = None
         except OSError as error:  # the events stay, and `_watch` tries again
             self._failure = str(error)
         except Exception as error:  # what the table holds is now unknown, so start afresh from its changelog
             self._partitions = None
             await self._app.crash(error)
+        await self._commit_offsets()
 
-    async def _commit(self, partition: _Partition) -> None:
-        """Processes and commits one batch, in the order that makes a crash harmless.
-
-        1. Note where the batch ends. After a crash it is cut at the same event, so it sends the same output again,
-           and no row that it sent the first time is left without its revision. A worker that has been replaced gets
-           no further than this.
-        2. Send the output, and wait for Kafka. Whoever reads it applies it idempotently.
-        3. Send the state, with the new position last. The state counts only once that is in the changelog.
-        4. Only then is the offset committed. It measures lag, and is where a consumer first looks.
-        """
-        partition.batch_at = time.monotonic()
-        if partition.begun <= partition.done:
-            partition.begun = partition.done + _batch_length(partition.events)
-            await self._save(partition)
-        count, epoch = partition.begun - partition.done, partition.changelog.epoch
-        self._active_at = math.inf
-        try:
-            await asyncio.to_thread(self._work.process, partition.pages, partition.events[:count], epoch)
-        except BaseException:
-            partition.pages.undo()
-            raise
-        finally:
-            self._active_at = time.monotonic()
-        partition.done, partition.events = partition.begun, partition.events[count:]
-        await self._save(partition)
-
-    async def _save(self, partition: _Partition) -> None:
-        """Writes the changed pages and the position to the changelog."""
-        await self._append(partition.changelog, partition.changelog.write(partition.done, partition.begun))
-
-    async def _append(self, changelog: Changelog, records: list[Record]) -> None:
-        """Waits until the changelog has the records. Raises Fenced if another worker's claim came before them."""
-        number = changelog.epoch.partition
-        send = partial(self._app.producer.send, self._changelog, partition=number, timestamp=None, headers=None)
-        try:
-            # Records that travel together share one answer, so the sends are all begun before any is awaited.
-            *_, last = await asyncio.gather(*[await send(key, value) for key, value in records])
-        except Exception as error:
-            raise RuntimeError(f"the table's changelog cannot be written: {error!r}") from error
-        try:
-            changelog.confirm(len(records), last.offset, partial(self._read_changelog, number))
-        except OSError as error:  # it must not write again without knowing whether these count
-            raise RuntimeError(f"the table's changelog cannot be read: {error}") from error
+    def _take_ready(self, partitions: dict[int, Partition]) -> list[Partition]:
+        """Returns the partitions that have a batch ready. Those that have caught up get their turn together."""
+        is_time = time.monotonic() - self._turn_at >= _BATCH_EVERY
+        ready = [
+            partition
+            for number, partition in partitions.items()
+            if partition.has_batch_ready(self._app.consumer.highwater(TP(self._source, number)) or 0, is_time=is_time)
+        ]
+        if ready and is_time:
+            self._turn_at = time.monotonic()
+        return ready
 
     async def _commit_offsets(self) -> None:
-        partitions = self._partitions or {}
-        moved = {number: partition for number, partition in partitions.items() if partition.committed != partition.done}
+        done = {TP(self._source, number): partition.done for number, partition in (self._partitions or {}).items()}
+        moved = {place: offset for place, offset in done.items() if offset != self._committed.get(place, 0)}
         if moved and not self._app.rebalancing:
-            offsets = {TP(self._source, number): partition.done for number, partition in moved.items()}
-            await self._app.consumer._commit_offsets(offsets)
-            for partition in moved.values():
-                partition.committed = partition.done
+            await self._app.consumer._commit_offsets(moved)
+            self._committed = done
 
     async def _watch_forever(self) -> None:
         while True:
@@ -338,20 +260,20 @@ class FaustStream:
             if not self._partitions or self._app.rebalancing:
                 return
             await self._commit_all(self._partitions)
-            await self._commit_offsets()
             for number, partition in (self._partitions or {}).items():
-                stalled = partition.watched_offset == partition.next_offset
-                partition.watched_offset = partition.next_offset
+                watched = self._watched[number]
+                stalled, watched.offset = watched.offset == partition.next_offset, partition.next_offset
                 if self._failure or (end := self._app.consumer.highwater(TP(self._source, number))) is None:
                     continue
                 if end != partition.next_offset and stalled:
                     await self._rewind(TP(self._source, number), partition)
-                elif end == partition.next_offset and time.monotonic() - partition.idle_at > _IDLE_EVERY:
-                    partition.idle_at = time.monotonic()
+                    watched.offset = -1
+                elif end == partition.next_offset and time.monotonic() - watched.idle_at > _IDLE_EVERY:
+                    watched.idle_at = time.monotonic()
                     with suppress(OSError):
-                        await asyncio.to_thread(self._work.idle, partition.pages)
+                        await self._in_thread(self._work.idle, partition.changelog.pages)
 
-    async def _rewind(self, topic_partition: TP, partition: _Partition) -> None:
+    async def _rewind(self, topic_partition: TP, partition: Partition) -> None:
         """Seeks to the partition's next offset, or to the oldest that Kafka has if that one is gone."""
         consumer = self._app.consumer
         first = (await consumer.earliest_offsets(topic_partition))[topic_partition]
@@ -364,17 +286,6 @@ class FaustStream:
             partition.events = []
         # `seek` would race with the consumer's own thread.
         await consumer.seek_wait({topic_partition: partition.next_offset})
-        partition.watched_offset = -1
-
-
-def _batch_length(events: Sequence[tuple[str, bytes]]) -> int:
-    """Returns how many of the events make up the next batch: all, or as many as reach `_BYTES_PER_BATCH`."""
-    size = 0
-    for count, (_, value) in enumerate(events, 1):
-        size += len(value)
-        if size >= _BYTES_PER_BATCH:
-            return count
-    return len(events)
 
 
 def _worker_name() -> str:
@@ -410,9 +321,7 @@ _SETTINGS = {
     "topic_allow_declare": False,
     "topic_disable_leader": True,
     "consumer_auto_offset_reset": "earliest",
-    "producer_max_batch_size": 1_000_000,
-    "producer_acks": -1,
-    "producer_request_timeout": 10,  # no longer than the session, after which the partition has another worker
+    "producer_request_timeout": 10,  # Faust wants it no longer than the session
     "broker_session_timeout": 10,
     "broker_heartbeat_interval": 1,
     "stream_recovery_delay": 0,

@@ -143,7 +143,6 @@ class Cluster:
             "broker": [f"kafka://{broker}" for broker in settings.brokers],
             "broker_credentials": credentials,
             "consumer_max_fetch_size": LARGEST_RECORD,
-            "producer_max_request_size": LARGEST_RECORD,
         }
 
     def _config(self) -> dict[str, Any]:

@@ -14,14 +14,14 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
-from ruinwatch.kafka.changelog_reader import changelog_records
+from ruinwatch.kafka.changelog_topic import PagesTopic
 from ruinwatch.kafka.cluster import Cluster
 from ruinwatch.runtime.child_processes import when_parent_ends
 from ruinwatch.runtime.gc_tuning import tune_garbage_collector
-from streaming.faust_app import FaustStream, Work
+from streaming.batches import Work
+from streaming.faust_app import FaustStream
 
 _SECONDS_TO_STOP = 8
 _PROBLEM = 0
@@ -50,12 +50,12 @@ def _stop(stopping: threading.Event) -> None:
 async def _run(cluster: Cluster, work: Work, stopping: threading.Event) -> None:
     """Runs the app and reports each change of its problem. Then it leaves the group, and ends the process."""
     options = cluster.faust_options() | {"datadir": Path(sys.argv[1])}
-    topics, read_changelog = cluster.topics, partial(changelog_records, cluster)
-    stream = FaustStream(cluster.group("stream"), topics.readings, topics.pages, options, work, read_changelog)
+    topics = cluster.topics
+    stream = FaustStream(cluster.group("stream"), topics.readings, topics.pages, options, work, PagesTopic(cluster))
     running = asyncio.create_task(stream.run(stopping))
     reported = stream.problem
     while not running.done():
-        await asyncio.wait([running], timeout=0.1)
+        await asyncio.wait([running], timeout=0.5 if reported is None else 0.1)
         if stream.problem != reported:
             reported = stream.problem
             _write_to_parent(_PROBLEM, reported)

@@ -34,16 +34,21 @@ class Sender:
         """Returns the record that carries a rejection to the dead-letter topic. It does not send it."""
         return KafkaRecord(self._cluster.topics.dead_letters, b"", wire.encode_rejection(rejection))
 
-    def send(self, records: Iterable[KafkaRecord]) -> None:
-        """Sends the records and waits until Kafka has them all. Raises ConnectionError if any was not delivered."""
+    def send(self, records: Iterable[KafkaRecord]) -> dict[tuple[str | None, int | None], int]:
+        """Sends the records and waits until Kafka has them all. Raises ConnectionError if any was not delivered.
+
+        Returns the offset of the last in each topic and partition.
+        """
         self._cluster.partitions()  # makes sure that the topics exist
         if self._producer is None:
             self._producer = self._cluster.producer()
         failures: list[ConnectionError] = []
+        last_offsets = {}
 
         def on_delivery(error: KafkaError | None, message: Message) -> None:
             if error:
                 failures.append(self._cluster.failure(error, f"write {message.topic()}"))
+            last_offsets[message.topic(), message.partition()] = message.offset() or 0
 
         try:
             for topic, key, value, headers, partition in records:
@@ -56,3 +61,4 @@ class Sender:
         if failures:
             self._producer = None  # after some errors an idempotent producer sends nothing more
             raise failures[0]
+        return last_offsets

@@ -19,20 +19,18 @@ from ruinwatch.pipeline.isolation import isolate_failures
 from ruinwatch.pipeline.results import Outcome
 from ruinwatch.pipeline.steps import Pipeline, by_station
 from ruinwatch.runtime.admission import within_series_limit
+from streaming.batches import Event
 from streaming.changelog import Epoch
 from streaming.horizon import forget_old, join_dropping_late
-from streaming.progress import load_progress
+from streaming.progress import progress_field
 from streaming.table_pages import TablePages
 from streaming.windows import newest_windows
 
 _READINGS_A_RESULT = 30_000
 
-Event = tuple[str, bytes]
-"""A record of the readings topic: where in Kafka it came from, and its value."""
-
 
 class StreamWork:
-    """What the Faust app does with each partition's events. It implements `streaming.faust_app.Work`."""
+    """What the Faust app does with each partition's events. It implements `streaming.batches.Work`."""
 
     def __init__(self, cluster: Cluster, settings: Settings) -> None:
         self._topics, self._sender, self._settings = cluster.topics, Sender(cluster), settings
@@ -74,7 +72,7 @@ class StreamWork:
         self._sender.send(
             KafkaRecord(self._topics.readings, wire.station_key(*place), wire.encode_settle(wire.Settle(*place, now)))
             for place in pages.keys_by_station
-            if any(progress.is_due(now) for progress in load_progress(pages, *place).values())
+            if any(at is not None and now >= at for at in progress_field(pages, *place, "settle_at").values())
         )
 
     def _records(self, pages: TablePages, events: Sequence[Event]) -> list[KafkaRecord]:
@@ -101,8 +99,8 @@ class StreamWork:
         self, pages: TablePages, site: str, station: str, events: list[wire.StationReadings]
     ) -> tuple[Batch, int]:
         """Returns a station's events as one batch, and how many readings were left out as older than the state."""
-        by_sensor = load_progress(pages, site, station)
-        newest = max((progress.newest for progress in by_sensor.values()), default=-math.inf)
+        by_sensor = progress_field(pages, site, station, "newest")
+        newest = max(by_sensor.values(), default=-math.inf)
         joined, too_late = join_dropping_late([event.sensors for event in events], newest, self._settings.kafka.late)
         batch = Batch({Series(site, station, sensor): readings for sensor, readings in joined.items()})
         batch = within_series_limit(batch, pages.series_count.__getitem__, lambda series: series.sensor in by_sensor)

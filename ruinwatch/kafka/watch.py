@@ -61,7 +61,7 @@ def check_topics(cluster: Cluster) -> None:
         raise ConnectionError("; ".join(faults))
 
 
-def health_sender(cluster: Cluster) -> Callable[[dict[str, str | None]], None]:
+def health_sender(cluster: Cluster) -> Callable[[dict[str, str | None]], object]:
     """Returns a function that sends the parts' problems to `serve`, for a process that has no store."""
     sender = Sender(cluster)
     return lambda problems: sender.send(

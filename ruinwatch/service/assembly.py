@@ -30,7 +30,7 @@ class Service:
     def __init__(self, live: LiveSettings, stack: ExitStack) -> None:
         self.live, self.stack, self.folder = live, stack, DataFolder(live.current.data_dir)
         self.vital = list(_VITAL)
-        self.report: Callable[[dict[str, str | None]], None] = lambda problems: None
+        self.report: Callable[[dict[str, str | None]], object] = lambda problems: None
         """Is called with each part's problem, whenever any of them changes."""
         self.on_new_settings: list[Callable[[Settings], object]] = []
         """Each is called with new settings, before the parts are made anew."""

@@ -90,7 +90,7 @@ def _add_settings_follower(service: Service, cluster: Cluster, has_serve: bool) 
     """Adds the part that takes the settings from `serve`. Returns a function that says whether it has, once."""
     follower = SettingsFollower(cluster, service.live, has_serve=has_serve)
     service.stack.callback(follower.close)
-    loop = Loop("Reading the settings", follower, idle=0.1)
+    loop = Loop("Reading the settings", follower, idle=0.3)
     service.add("reading other serves' settings" if has_serve else "reading settings", loop)
     # A serve is sent the workers' problems too, so its own need other names.
     service.watch("settings from other serves" if has_serve else "settings from serve", lambda: follower.problem)

@@ -37,10 +37,10 @@ if "ruinwatch.kafka.faust_process" in sys.orig_argv:
     send, trigger = Sender.send, pathlib.Path("freeze")
 
     def freeze_and_send(sender, records):
-        if (records := list(records)) and trigger.exists():
+        if (records := list(records)) and ".results." in records[0].topic and trigger.exists():
             trigger.unlink()
             signal.raise_signal(signal.SIGSTOP)
-        send(sender, records)
+        return send(sender, records)
 
     Sender.send = freeze_and_send
 """
