@@ -31,6 +31,8 @@ router = APIRouter(include_in_schema=False)
 
 _ALERTS_A_PAGE, _EVENTS_A_PAGE = 50, 24
 _INSPECTIONS_UNDER_A_CHART = 12
+_MOST_STATIONS_OFFERED = 400
+"""With more, the form asks for a site or a station. A report of a whole region takes minutes, and fills a browser."""
 Day = Annotated[date | None, BLANK_IS_NONE]
 Days = Annotated[int, Query(ge=1, le=200 * 366)]
 
@@ -125,10 +127,12 @@ def alerts_page(
 @router.get("/data")
 def data_page(context: Context, store: OpenStore) -> Response:
     """The forms that ask for a report or a download."""
+    places = store.stations.places()
     return context.page(
         "data",
         sites=store.stations.sites(),
-        stations=sorted({station for _, station in store.stations.places()}),
+        stations=sorted({station for _, station in places}),
+        offers_report_of_all=len(places) <= _MOST_STATIONS_OFFERED,
         sensors=sorted({sensor for sensor, _ in store.stations.sensors()}),
     )
 

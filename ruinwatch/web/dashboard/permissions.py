@@ -12,8 +12,10 @@ from ruinwatch.storage.accounts import ROLES, Role
 from ruinwatch.storage.actions import WayIn
 from ruinwatch.web.display.upload_limits import LARGEST_PHOTOS, LARGEST_UPLOAD
 
-_LARGEST_FORM, _LARGEST_REVIEW = 64 * 1024, 512 * 1024
-"""In bytes. The review of a file has a field for each of its columns."""
+_LARGEST_FORM, _LARGEST_LONG_FORM = 64 * 1024, 512 * 1024
+"""In bytes."""
+_LONG_FORMS = ("/file/review", "/settings/recipients")
+"""The review of a file has a field for each of its columns, and a recipient may have a thousand sites."""
 
 _FOR_ANYONE = """
     GET /healthz  GET /static/{path:path}  GET /language  GET /login  POST /login
@@ -99,4 +101,4 @@ def largest_body(path: str, content_type: str) -> int:
     is_multipart = content_type.lower().startswith("multipart/form-data")
     if is_multipart and path in _LARGEST_MULTIPART:
         return _LARGEST_MULTIPART[path]
-    return _LARGEST_REVIEW if path == "/file/review" else _LARGEST_FORM
+    return _LARGEST_LONG_FORM if path in _LONG_FORMS else _LARGEST_FORM

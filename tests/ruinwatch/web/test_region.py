@@ -16,7 +16,8 @@ from ruinwatch.cli.status_text import print_status, print_status_json
 from ruinwatch.config.live import LiveSettings
 from ruinwatch.pipeline.results import IssuedChances
 from ruinwatch.query.status import read_status
-from ruinwatch.service.web_server import WebServer
+from ruinwatch.service.web_server import WebServer, web_application
+from ruinwatch.storage.folder import DataFolder
 from ruinwatch.web.dashboard import request_context
 from tests.ruinwatch.web.test_accessibility import faults_of
 from tests.support.chances import ChanceSite
@@ -124,6 +125,31 @@ def test_paging_reaches_the_last_station_event_and_chance(region):
 def test_no_other_page_lists_every_station(region, path):
     answer = region.get(f"{path}?site=ruin")
     assert answer.status_code == 200 and len(set(re.findall(r"wall-\d+", answer.text))) <= 50
+
+
+def test_the_form_asks_for_a_site_for_a_report_but_not_for_a_download(region):
+    report, download = re.findall(r'<select name="site".*?</select>', region.get("/data").text, flags=re.S)
+    assert ">All<" in download and ">All<" not in report
+
+
+def test_among_many_sites_a_recipients_are_typed_and_a_mistyped_one_is_refused(tmp_path):
+    sites, path = [f"锁阳城遗址{number}号" for number in range(1200)], tmp_path / "ruinwatch.toml"
+    route = '[[notify]]\nurl = "json://127.0.0.1"\nsites = ["planned"]\n'
+    path.write_text(route + "".join(f'[sites."{site}"]\n' for site in sites), encoding="utf-8")
+    live = LiveSettings.from_file(path, DataFolder(tmp_path).created().path)
+    app = web_application(live, dict, [], has_store=True)
+    web = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
+
+    def save(lines, added=""):
+        form = {"version": live.saved.version, "index": 0, "sites": "\r\n".join(lines), "site": added}
+        return asyncio.run(web.post("/settings/recipients", data=form))
+
+    assert "“plannde” was not found" in save(["plannde"]).text
+    assert save(["planned", "", f" {sites[0]} ", *sites[:-1]], sites[-1]).status_code == 303
+    assert live.current.notify[0].sites == sorted(["planned", *sites])
+    page = asyncio.run(web.get("/settings/recipients")).text
+    assert "1,201 sites" in page and "checkbox" not in page and f">planned\n{sites[0]}\n" in page
+    assert save([]).status_code == 303 and live.current.notify[0].sites == []
 
 
 def test_a_report_of_one_station_names_no_other(region):

@@ -18,13 +18,17 @@ from ingest.errors import InputError
 from ingest.setting_types import Address, duration_text
 from ruinwatch.config.toml_edits import Edit
 from ruinwatch.web.dashboard.form_fields import AnyName, Fields, Text, typed_name
-from ruinwatch.web.dashboard.request_context import RequestContext
+from ruinwatch.web.dashboard.request_context import RequestContext, require_site, site_names
 from ruinwatch.web.dashboard.settings_pages import mail_urls
 from ruinwatch.web.dashboard.settings_pages.saving import Editor, Index, SettingsEditor, Version, saved, table_edits
 
 router = APIRouter(include_in_schema=False)
 
 Position = Annotated[int, Form(ge=0)]
+_MOST_CHECK_BOXES = 30
+"""Among more sites, a recipient's are typed."""
+_MOST_NAMED = 12
+"""Of a recipient with more sites, its heading gives only their number."""
 
 
 class Recipient(NamedTuple):
@@ -43,7 +47,9 @@ def recipients_page(editor: Editor, site: AnyName = None) -> Response:
     for name, route in editor.settings.routes.items():
         url, problem = route.url.get_secret_value(), editor.store.routes.get(name).problem
         recipients.append(Recipient(name, route, mail_urls.is_mail(url), mail_urls.recipients_of(url), problem))
-    return editor.page("recipients", site, recipients=recipients)
+    return editor.page(
+        "recipients", site, recipients=recipients, most_check_boxes=_MOST_CHECK_BOXES, most_named=_MOST_NAMED
+    )
 
 
 @router.post("/settings/recipients/mail-server")
@@ -89,7 +95,9 @@ def add_or_replace_url(editor: Editor, version: Version, name: Text, url: Text, 
 def change_recipient(editor: Editor, fields: Fields, version: Version, index: Position) -> Response:
     """Saves which alerts a route gets, and when. Its URL is not among the keys that this can set."""
     keys = editor.entry_keys(("notify",), index)
-    old, new = _options_of(editor.settings.notify[index]), _typed_options(editor.context, fields)
+    route = editor.settings.notify[index]
+    old, new = _options_of(route), _typed_options(editor.context, fields)
+    new["sites"] = _chosen_sites(editor, route, fields) or None
     changed = {key: value for key, value in new.items() if value != old[key]}
     editor.save(lambda values: table_edits(values, keys, changed), version)
     return saved("/settings/recipients")
@@ -165,5 +173,14 @@ def _typed_options(context: RequestContext, fields: Mapping[str, str]) -> dict[s
         "language": fields.get("language") or None,
         "quiet": "-".join(quiet) if all(quiet) else None,
         "digest": fields.get("digest") or False,
-        "sites": sorted(site for key, site in fields.items() if key.startswith("site-")) or None,
     }
+
+
+def _chosen_sites(editor: SettingsEditor, route: Route, fields: Mapping[str, str]) -> list[str]:
+    """Returns the sites that were ticked or typed. A mistyped one gets status 404, as its alerts would go unsent."""
+    ticked = {site for key, site in fields.items() if key.startswith("site-")}
+    typed = {line.strip() for key in ("sites", "site") for line in fields.get(key, "").splitlines()} - {""}
+    known = site_names(editor.context, editor.store)
+    for site in sorted(typed - set(route.sites)):
+        require_site(known, site)
+    return sorted(ticked | typed)
