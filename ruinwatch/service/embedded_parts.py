@@ -15,6 +15,8 @@ from ruinwatch.service.store_parts import add_store_parts
 from ruinwatch.storage.folder import DataFolder
 from ruinwatch.storage.journal import Journal
 
+_NO_BEARING_ON_FORECASTS = ("notify", "mqtt", "influx", "retention", "web")
+
 
 def add_embedded(service: Service) -> None:
     add_store_parts(service)
@@ -46,13 +48,25 @@ class _Forecasting:
 
     def __init__(self) -> None:
         self._loaded: tuple[object, Forecaster] | None = None
+        self._settings: Settings | None = None
 
     def __call__(self, settings: Settings, stack: ExitStack) -> dict[str, Part]:
         runtime = open_runtime(settings, stack)
-        if self._loaded:  # so that chances and warnings follow the new thresholds before the next hour
-            runtime.store.make_all_forecasts_due()
+        if self._settings:  # so that chances and warnings follow the new thresholds before the next hour
+            with runtime.store.transaction():
+                for site in _sites_affected(self._settings, settings):
+                    runtime.store.make_all_forecasts_due(site)
+        self._settings = settings
         if self._loaded is None or self._loaded[0] != forecaster_settings(settings):
             self._loaded = forecaster_settings(settings), Forecaster(DataFolder(settings.data_dir).models, settings)
         _, forecaster = self._loaded
         loop = Loop("Forecasting", ForecastingStep(runtime, forecaster), idle=1)
         return {"forecast": loop, **model_problems(forecaster, settings)}
+
+
+def _sites_affected(old: Settings, new: Settings) -> list[str | None]:
+    """Returns the sites whose forecasts and warnings may differ under the new settings. None stands for all."""
+    for_all_sites = Settings.model_fields.keys() - {"sites", *_NO_BEARING_ON_FORECASTS}
+    if any(getattr(old, section) != getattr(new, section) for section in for_all_sites):
+        return [None]
+    return [site for site in old.sites | new.sites if old.site(site) != new.site(site)]

@@ -1,4 +1,4 @@
-"""In a region, one site's model file causes no work at the others."""
+"""In a region, one site's model file or setting causes no work at the others."""
 
 from types import SimpleNamespace
 
@@ -12,6 +12,7 @@ from ruinwatch.config.settings import settings_from
 from ruinwatch.kafka import models
 from ruinwatch.pipeline.forecaster import Forecaster
 from ruinwatch.runtime.embedded import EmbeddedRuntime
+from ruinwatch.service.embedded_parts import _Forecasting
 from ruinwatch.service.steps import ForecastingStep
 from ruinwatch.storage.folder import DataFolder
 from ruinwatch.storage.store import Store
@@ -87,3 +88,19 @@ def test_a_changed_model_has_only_its_own_sites_windows_sent_to_the_workers(regi
     region.paths["west"].unlink()
     assert published() == ["west"]
     assert sorted(region.read) == ["east", "north", "north", "west"]
+
+
+@pytest.mark.parametrize(
+    ("changed", "sites"),
+    [
+        ({"notify": [{"url": "json://127.0.0.1"}]}, []),
+        ({"sites": {"north": {"hazards": {"frost": {"below": 2}}}}}, ["north"]),
+        ({"hazards": {"frost": {"below": 2}}}, [*SITES]),
+    ],
+)
+def test_a_changed_setting_has_only_the_sites_that_it_concerns_forecast_again(region, stack, changed, sites):
+    make_part, store = _Forecasting(), region.runtime.store
+    make_part(region.settings, stack)
+    store.mark_forecast(store.series())
+    make_part(settings_from({"data_dir": region.settings.data_dir} | changed), stack)
+    assert [known.series.site for known in store.due_forecasts()] == sites
