@@ -48,6 +48,12 @@ class Hazards(Section):
     low_battery: LowBattery = LowBattery()
     """A station whose battery voltage is low."""
 
+    def __eq__(self, other: object) -> bool:
+        """Returns whether two tables set the same keys to the same values. A key at its default still overrides."""
+        return isinstance(other, Hazards) and self.model_dump(exclude_unset=True) == other.model_dump(
+            exclude_unset=True
+        )
+
     def overridden(self, nearer: "Hazards") -> "Hazards":
         """Returns these settings, with the keys that a `nearer` table sets changed to its values.
 

@@ -15,6 +15,7 @@ from alerts.hazards.humidity import dew_point
 from alerts.hazards.settings import Hazards
 from alerts.rolling import rolling_extreme, rolling_sum
 from ingest.readings import Readings
+from ruinwatch.config.settings import settings_from
 from streaming.series_rows import Accepted
 from tests.support.station import START, Station
 
@@ -180,3 +181,10 @@ def test_may_trip_is_never_false_for_a_signal_that_trips(seed):
     for hazard in Hazards().enabled():
         for sensor in hazard.watched_sensors(station.quantities):
             assert hazard.may_trip(station, sensor) or not hazard.signal(station, sensor).trips.any(), hazard.name
+
+
+def test_a_site_that_takes_back_the_default_threshold_is_a_change_of_the_settings():
+    def with_site(frost):
+        return settings_from({"hazards": {"frost": {"below": 2}}, "sites": {"ruin": {"hazards": {"frost": frost}}}})
+
+    assert with_site({}) != with_site({"below": 0}) == with_site({"below": 0})
