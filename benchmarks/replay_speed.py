@@ -1,19 +1,27 @@
 """Times `replay --no-forecast` beside a plain pandas script, as whole processes, on the same simulated file.
 
-python -m benchmarks.replay_speed [READINGS]
+    python -m benchmarks.replay_speed [READINGS] [--peer CHECKOUT [--station FOLDER]]
+
+With `--peer` it times replay beside that of another checkout instead, which must run on the packages installed here.
+`--station` adds a replay with forecasts, of the `hourly.csv` and `ruinwatch.toml` in that folder.
 """
 
+import argparse
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 _STATIONS = 5
 _ROUNDS = 3
+_ROUNDS_BESIDE_A_CHECKOUT = 7
+_CHECKOUT = Path(__file__).parents[1]
 _WEATHER = {  # mean, daily swing, noise
     "air_temperature": (12, 8, 0.3),
     "soil_temperature": (14, 3, 0.1),
@@ -67,9 +75,12 @@ def plain_pandas(path: Path, folder: Path) -> None:
             database.execute(f"CREATE UNIQUE INDEX {name}_key ON {name} (station, sensor, time)")
 
 
-def measured(arguments: list[str], output: Path) -> Cost:
+def measured(arguments: list[str], output: Path, checkout: Path = _CHECKOUT) -> Cost:
+    """Runs Python in a checkout's folder, so that `-m` finds that checkout's code."""
     began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [sys.executable, *arguments], cwd=checkout, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -106,11 +117,47 @@ def main(readings: int) -> None:
     )
 
 
+def beside_checkout(peer: Path, readings: int, station: Path | None) -> None:
+    """Prints the median cost of both checkouts' replays, which take turns. The first, which compiles, is left out."""
+    if not (peer / "ruinwatch" / "__main__.py").exists():
+        raise SystemExit(f"{peer} is no checkout of Ruinwatch")
+    with TemporaryDirectory() as scratch:
+        path, empty, output = (Path(scratch, name) for name in ("simulated.csv", "empty.toml", "data"))
+        empty.touch()
+        measured(["-m", "benchmarks.replay_speed", "simulate", str(path), str(readings)], output)
+        loads = {f"{readings:,} simulated readings, no forecasts": [path, "--no-forecast", "--config", empty]}
+        if station:
+            loads[f"{station.name}, with forecasts"] = [station / "hourly.csv", "--config", station / "ruinwatch.toml"]
+
+        def run(options: list[Path | str], checkout: Path) -> Cost:
+            shutil.rmtree(output, ignore_errors=True)
+            return measured(
+                ["-m", "ruinwatch", "replay", *map(str, options), "--data-dir", str(output)], output, checkout
+            )
+
+        for name, options in loads.items():
+            _, *turns = [(run(options, peer), run(options, _CHECKOUT)) for _ in range(1 + _ROUNDS_BESIDE_A_CHECKOUT)]
+            print(name)
+            for side, costs in zip(("the peer", "this checkout"), zip(*turns, strict=True), strict=True):
+                cpu, peak = median(cost.cpu for cost in costs), median(cost.peak_bytes for cost in costs)
+                print(f"  {side:14} {cpu:5.1f} CPU s {peak / 1e6:5.0f} MB")
+            ratios = [own.cpu / theirs.cpu for theirs, own in turns]
+            print(f"  {median(ratios):.2f} of the peer's CPU time ({min(ratios):.2f} to {max(ratios):.2f})")
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["simulate", path, count]:
             simulate(Path(path), int(count))
         case ["pandas", path, output]:
             plain_pandas(Path(path), Path(output))
-        case given:
-            main(int(given[0]) if given else 2_000_000)
+        case _:
+            parser = argparse.ArgumentParser()
+            parser.add_argument("readings", nargs="?", type=int, default=2_000_000)
+            parser.add_argument("--peer", type=Path, metavar="CHECKOUT")
+            parser.add_argument("--station", type=Path, metavar="FOLDER")
+            given = parser.parse_args()
+            if given.peer:
+                beside_checkout(given.peer.resolve(), given.readings, given.station and given.station.resolve())
+            else:
+                main(given.readings)
