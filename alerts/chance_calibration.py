@@ -75,11 +75,12 @@ class _Curve:
     surprises: list[float] = field(default_factory=lambda: [0.0, 0.0])
     """Among the days with a share of 0, and of 1: those that turned out the other way."""
 
-    def chance(self, share: float) -> float:
+    def chances(self, shares: Sequence[float]) -> list[float]:
+        """Returns the chance for each share, to three decimals."""
         floor = self.surprises[0] / (self.certain_days[0] + _PRIOR_CERTAIN_DAYS)
-        shortfall = self.surprises[1] / (self.certain_days[1] + _PRIOR_CERTAIN_DAYS)
-        chance = self._on_curve(_log_odds(share)) if 0 < share < 1 else share
-        return min(max(chance, floor), 1 - shortfall)
+        ceiling = 1 - self.surprises[1] / (self.certain_days[1] + _PRIOR_CERTAIN_DAYS)
+        on_curve = [self._on_curve(_log_odds(share)) if 0 < share < 1 else share for share in shares]
+        return [round(min(max(chance, floor), ceiling), 3) for chance in on_curve]
 
     def _on_curve(self, log_odds: float) -> float:
         return 1 / (1 + math.exp(-self.intercept - self.slope * log_odds))
@@ -186,16 +187,12 @@ class ChanceCalibration:
 
     def chance(self, check: Check, subject: Subject, basis: Basis, share: float) -> float:
         """Returns the chance, to three decimals, of what this share of the scenarios shows."""
-        return round(self._curve_to_apply(check, subject, basis).chance(share), 3)
+        return self.chances(check, subject, basis, [share])[0]
 
     def chances(self, check: Check, subject: Subject, basis: Basis, shares: Sequence[float]) -> list[float]:
         """Returns the `chance` of each share."""
-        curve = self._curve_to_apply(check, subject, basis)
-        return [round(curve.chance(share), 3) for share in shares]
-
-    def _curve_to_apply(self, check: Check, subject: Subject, basis: Basis) -> _Curve:
         curve = self._curve(self._key(check), subject, basis)
-        return _Curve(_STARTING_INTERCEPT[subject]) if self._is_behind else curve
+        return (_Curve(_STARTING_INTERCEPT[subject]) if self._is_behind else curve).chances(shares)
 
     def follow_up(self, check: Check, subject: Subject, basis: Basis, share: float, start: int, end: int) -> None:
         """Keeps a share until it is known what happened from `start` to `end`."""

@@ -19,10 +19,15 @@ def sums(values: Floats, first: Times, last: Times) -> Floats:
 
     It adds whole millionths. A running total of floats would make a sum's rounding depend on the values before it.
     """
-    running = np.zeros((values.shape[-1] + 1, *values.shape[:-1]), np.int64).T
-    running[..., 1:] = _millionths(values)
-    accumulate_in_place(np.add, running)
+    running = _running_millionths(values)
     return (at(running, last) - at(running, first)) / _MILLION
+
+
+def _running_millionths(values: Floats) -> Times:
+    """Returns the sum of the values before each index, in millionths."""
+    running = np.empty((values.shape[-1] + 1, *values.shape[:-1]), np.int64).T
+    running[..., 0], running[..., 1:] = 0, _millionths(values)
+    return accumulate_in_place(np.add, running)
 
 
 def _millionths(values: Floats) -> Floats:
@@ -33,10 +38,14 @@ def _millionths(values: Floats) -> Floats:
 
 def _sums_from(values: Floats, first: Times) -> Floats:
     """Returns the sum from `first` up to and including each value."""
-    own = np.arange(len(first))
-    if np.array_equal(first, own):
-        return _millionths(values) / _MILLION + 0.0  # a sum is never -0.0
-    return sums(values, first, own + 1)
+    if np.array_equal(first, np.arange(len(first))):
+        alone = _millionths(values)
+        alone /= _MILLION
+        alone += 0.0  # a sum is never -0.0
+        return alone
+    running = _running_millionths(values)
+    before = at(running, first)
+    return np.subtract(running[..., 1:], before, out=before) / _MILLION
 
 
 def rolling_sum(readings: Accepted, period: int) -> Floats:
@@ -52,7 +61,8 @@ def rolling_sum(readings: Accepted, period: int) -> Floats:
 def rolling_mean(readings: Accepted, period: int) -> Floats:
     """Returns the mean of the period that ends with each reading. The period leaves out its start."""
     first = readings.times.searchsorted(readings.times - period, side="right")
-    return _sums_from(readings.values, first) / (np.arange(len(first)) + 1 - first)
+    totals = _sums_from(readings.values, first)
+    return np.divide(totals, np.arange(1.0, len(first) + 1) - first, out=totals)
 
 
 def rolling_extreme(readings: Accepted, period: int, pick: np.ufunc) -> Floats:
@@ -66,6 +76,8 @@ def rolling_extreme(readings: Accepted, period: int, pick: np.ufunc) -> Floats:
     """
     first = readings.times.searchsorted(readings.times - period)
     counts = np.arange(len(first)) - first + 1
+    if readings.values.ndim > 1 and (reach := _even_reach(first)):
+        return _extreme_of_last(readings.values.T, reach + 1, pick).T
     of_span = readings.values.T  # [times, ...]: the extreme of the `span` readings that start with each one
     result = of_span.copy()
     span = 1
@@ -77,6 +89,24 @@ def rolling_extreme(readings: Accepted, period: int, pick: np.ufunc) -> Floats:
         if span < longest:
             of_span = pick(of_span[span // 2 :], of_span[: -span // 2])
     return result.T
+
+
+def _even_reach(first: Times) -> int | None:
+    """Returns how many readings back every period starts, as far as there are any, or None if that varies."""
+    reach = len(first) - 1 - int(first[-1]) if len(first) else 0
+    return reach if np.array_equal(first, np.maximum(np.arange(len(first)) - reach, 0)) else None
+
+
+def _extreme_of_last(by_time: Floats, count: int, pick: np.ufunc) -> Floats:
+    """Returns the extreme of the `count` values that end with each one, along the first axis."""
+    buffers, covered = [np.empty_like(by_time), np.empty_like(by_time)], 1
+    while covered < count:
+        step, result = min(covered, count - covered), buffers[0]
+        result[:step] = by_time[:step]
+        pick(by_time[step:], by_time[:-step], out=result[step:])
+        by_time, covered = result, covered + step
+        buffers.reverse()
+    return by_time
 
 
 def rolling_change(readings: Accepted, period: int, rising: bool) -> Floats:

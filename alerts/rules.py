@@ -83,8 +83,11 @@ class Condition(Section):
     def compare(self, measured: Accepted) -> Signal:
         """Returns where the values that `measure` gave trip and clear the condition."""
         clear = self.threshold if self.clear is None else self.clear
-        signed = self.sign * measured.values
-        trips, clears = signed > self.sign * self.threshold, signed <= self.sign * clear
+        values = measured.values
+        if self.side == "above":
+            trips, clears = values > self.threshold, values <= clear
+        else:
+            trips, clears = values < self.threshold, values >= clear
         return Signal(measured.times, measured.values, trips, clears)
 
 

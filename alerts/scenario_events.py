@@ -60,9 +60,9 @@ def firings_of(signal: Signal, hold: int) -> tuple[Firings, Mask]:
     days = times.searchsorted(np.arange(DAYS_AHEAD + 1) * DAY).tolist()
     met = np.array([fires[start:end].any(axis=0) for start, end in pairwise(days)])
 
-    is_firing = _lasting(fires, goes_on=(signal.trips | ~signal.clears).T)
-    column, row = np.divmod(np.flatnonzero(is_firing[1:] != is_firing[:-1]), trips.shape[1])
-    row, column = np.divmod(np.sort(row * len(is_firing) + column), len(is_firing))
+    changes = _changes(fires, goes_on=(signal.trips | ~signal.clears).T)
+    column, row = np.divmod(np.flatnonzero(changes), trips.shape[1])
+    row, column = np.divmod(np.sort(row * len(changes) + column), len(changes))
     row, first, last = row[::2], column[::2], column[1::2] - 1  # in each row, starts and ends take turns
     fired = times[first]
     return Firings(row, times[run_start[first, row]] if hold else fired, fired, times[last] + HOUR), met
@@ -77,20 +77,21 @@ def _run_starts(times: Times, trips: Mask) -> Times:
     return accumulate_in_place(np.maximum, (begins * positions[:, None]).T).T
 
 
-def _lasting(fires: Mask, goes_on: Mask) -> Mask:
-    """Returns where an alert is firing, with one more time at each end at which none is: [times + 2, rows].
+def _changes(fires: Mask, goes_on: Mask) -> Mask:
+    """Returns where an alert starts or stops firing: [times + 1, rows]. After the last time, all have stopped.
 
-    Each pass carries the firings twice as far forward as the pass before.
+    Each pass carries the firings twice as far forward as the pass before. Eight rows share a byte meanwhile.
     """
-    padded = np.zeros((len(fires) + 2, fires.shape[1]), bool)
-    is_firing = padded[1:-1]
-    is_firing[:] = fires
-    span, goes_on_through_span = 1, goes_on[1:]
+    is_firing, goes_on_through_span = np.packbits(fires, axis=1), np.packbits(goes_on[1:], axis=1)
+    span = 1
     while span < len(fires):
         is_firing[span:] |= is_firing[:-span] & goes_on_through_span
         goes_on_through_span = goes_on_through_span[span:] & goes_on_through_span[:-span]
         span *= 2
-    return padded
+    changes = np.zeros((len(fires) + 1, is_firing.shape[1]), np.uint8)
+    changes[:-1] = is_firing
+    changes[1:] ^= is_firing
+    return np.unpackbits(changes, axis=1, count=fires.shape[1]).view(bool)
 
 
 def clusters(firings: Firings, count: int, fewest: Floats) -> dict[int, list[Cluster]]:

@@ -22,7 +22,7 @@ from ruinwatch.pipeline.results import IssuedForecast
 from streaming.windows import Window
 
 _FORECASTS_HELD = 64
-"""How many forecasts' scenarios are in memory at once."""
+"""The most forecasts whose scenarios are in memory at once."""
 _FORECASTS_TOGETHER = 16
 """How many share an array. More would not fit the processor's cache."""
 
@@ -68,16 +68,19 @@ def check_results(forecasts: Sequence[StationForecast], settings: Settings) -> I
     """
     for first in range(0, len(forecasts), _FORECASTS_HELD):
         held = forecasts[first : first + _FORECASTS_HELD]
+        groups = {positions[0]: positions for positions in _alike(held, settings)}
         results: dict[int, list[CheckResult]] = {}
-        for positions in _alike(held, settings):
-            together = [held[position] for position in positions]
-            windows, courses = [forecast.window for forecast in together], _Courses(together)
-            site, station = windows[0].site, windows[0].station
-            zone = settings.site(site).zone
-            scenarios = Scenarios(windows, courses.names, courses.draw, COUNT, zone, courses.extremes())
-            results.update(zip(positions, run_checks(settings.checks(site, station), scenarios), strict=True))
         for position in range(len(held)):
+            if group := groups.get(position):  # no sooner than needed, as its results hold its scenarios
+                results.update(zip(group, _checked_together([held[each] for each in group], settings), strict=True))
             yield results.pop(position)
+
+
+def _checked_together(forecasts: Sequence[StationForecast], settings: Settings) -> list[list[CheckResult]]:
+    windows, courses = [forecast.window for forecast in forecasts], _Courses(forecasts)
+    site, station = windows[0].site, windows[0].station
+    scenarios = Scenarios(windows, courses.names, courses.draw, COUNT, settings.site(site).zone, courses.extremes())
+    return run_checks(settings.checks(site, station), scenarios)
 
 
 def _alike(forecasts: Sequence[StationForecast], settings: Settings) -> Iterator[list[int]]:
