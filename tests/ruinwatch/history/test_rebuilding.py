@@ -135,3 +135,13 @@ def test_an_old_file_is_still_read_after_the_file_settings_have_moved_on(product
     before = exports(product)
     assert "of its replay" in str(rebuild_results(configured(product, files.format("Logger"))).read.notes)
     assert exports(product) == before
+
+
+def test_a_replay_moves_the_journal_on_only_as_far_as_a_live_message_that_waits(product):
+    load(product, "")
+    with Store(DataFolder(product.data)) as store, Journal(DataFolder(product.data)) as journal:
+        assert store.fact("journal_position") == (replayed := journal.count()) > 0
+        journal.append([Message(time.time(), "ruinwatch/ruin/gate", b'{"rain": 1}')])
+        log = product.folder / product.write("later.jsonl", message_log(messages(weather(1), "tower")))
+        replay_files([log], configured(product, ""), ReplayOptions("ruin", forecast=False))
+        assert store.fact("journal_position") == replayed < journal.count() - 1
