@@ -154,7 +154,8 @@ class PagedRows:
 
     def apply(self, change: Change) -> None:
         """Applies a change that was worked out elsewhere. Applying it twice is harmless."""
-        if change:
+        is_one_row = len(change.written) == 1 and not len(change.removed)
+        if change and not (is_one_row and self.append(change.written)):
             times = np.concatenate((change.written["time"], change.removed["time"]))
             old = self.days(int(times.min()), int(times.max()) + 1)
             untouched = old.compress(~np.isin(old["time"], times))

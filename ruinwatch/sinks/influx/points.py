@@ -37,10 +37,10 @@ def forecast_lines(forecast: IssuedForecast, superseded_from: int | None) -> Ite
     """Yields a point for each hour of a forecast before `superseded_from`, from which a later forecast covers them."""
     key = _series_key("forecast", forecast.series, forecast.quantity)
     shared_fields = f'issued="{iso(forecast.issued)}",model={_string_field(forecast.model)},{_FORMAT}'
-    for step, (p10, p50, p90) in enumerate(forecast.steps):
+    for step, (p10, p50, p90) in enumerate(forecast.quantiles.tolist()):
         time = forecast.issued + step * HOUR
         if superseded_from is None or time < superseded_from:
-            yield f"{key} p10={p10!r},p50={p50!r},p90={p90!r},{shared_fields} {time}"
+            yield f"{key} p10={p10:.7g},p50={p50:.7g},p90={p90:.7g},{shared_fields} {time}"  # single precision
 
 
 def rain_day_lines(forecast: IssuedForecast) -> Iterator[str]:
