@@ -42,6 +42,7 @@ class ForecastRole:
         """Keeps a stale window from taking a newer one's place. A new worker's knows nothing, so serve has one too."""
 
     def __call__(self) -> bool:
+        """Returns whether more windows are waiting. If not, the caller should let some gather, for a larger batch."""
         consumer, models = self._sources or self._connect()
         self.forecaster.refresh()  # so that a pretrained model is loaded before the first window comes
         try:
@@ -65,7 +66,7 @@ class ForecastRole:
             self._pending = []
             with suppress(KafkaException):  # the partitions have moved, and their new worker forecasts them again
                 consumer.commit(asynchronous=True)
-        return True
+        return len(polled) >= _WINDOWS_A_BATCH
 
     def _connect(self) -> tuple[Consumer, ModelMirror]:
         models = self._stack.enter_context(closing(ModelMirror(self._cluster, self._folder)))

@@ -54,6 +54,7 @@ class ServeRole:
         """Those records of the batch that are stored, and must not be applied again if a later one fails."""
 
     def __call__(self) -> bool:
+        """Returns whether more records are waiting. If not, the caller should let some gather, to share a commit."""
         self._reader = self._reader or Reader(
             self._cluster, "serve", followed_topics(self._cluster), self._runtime.store.kafka_offsets()
         )
@@ -70,7 +71,7 @@ class ServeRole:
         except Exception:
             self.close()
             raise
-        return True
+        return len(records) >= _RECORDS_A_BATCH
 
     def close(self) -> None:
         if self._reader:

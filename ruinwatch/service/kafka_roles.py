@@ -28,6 +28,9 @@ from ruinwatch.service.parts import Part, model_problems, open_journal, open_run
 from ruinwatch.service.store_parts import add_store_parts
 from ruinwatch.storage.folder import DataFolder
 
+_GATHER = 0.4
+"""The seconds for which a role that has caught up lets records gather."""
+
 
 def add_roles(service: Service, roles: Collection[str]) -> None:
     """Adds the parts of these Kafka roles. A process without `serve` reports its health through Kafka."""
@@ -72,7 +75,7 @@ def _serve(cluster: Cluster, settings: Settings, stack: ExitStack) -> dict[str, 
     serve = ServeRole(cluster, open_runtime(settings, stack), open_journal(settings, stack), settings)
     stack.callback(serve.close)
     windows = RuledWindows(cluster, open_runtime(settings, stack))
-    return {"serve": Loop("Following Kafka", serve, 0), "sending windows": Loop("Sending windows", windows, 1)}
+    return {"serve": Loop("Following Kafka", serve, _GATHER), "sending windows": Loop("Sending windows", windows, 1)}
 
 
 def _model_sender(cluster: Cluster, settings: Settings, stack: ExitStack) -> dict[str, Part]:
@@ -83,7 +86,7 @@ def _model_sender(cluster: Cluster, settings: Settings, stack: ExitStack) -> dic
 
 def _forecast(cluster: Cluster, settings: Settings, stack: ExitStack) -> dict[str, Part]:
     role = ForecastRole(cluster, settings, stack)
-    return {"forecast": Loop("Forecasting", role, idle=0), **model_problems(role.forecaster, settings)}
+    return {"forecast": Loop("Forecasting", role, _GATHER), **model_problems(role.forecaster, settings)}
 
 
 def _add_settings_follower(service: Service, cluster: Cluster, has_serve: bool) -> Callable[[], bool]:

@@ -76,4 +76,4 @@ class Region:
                 check_sites(settings, store := runtime.store)
                 serve = ServeRole(self.cluster, runtime, open_journal(settings, stack), settings)
                 stack.callback(serve.close)
-                eventually(lambda: serve() and _has_reached(store.kafka_offsets(), end), pause=0)  # noqa: B023
+                eventually(lambda: not serve() and _has_reached(store.kafka_offsets(), end), pause=0)  # noqa: B023

@@ -117,11 +117,11 @@ def test_stale_results_forecasts_and_dead_letters_are_dropped_by_roles_that_have
         consumer, _ = forecast._connect()
         consumer.unsubscribe()  # it would wait for the group
         consumer.assign([start := TopicPartition(*place, taken.get(place, 0))])
-        eventually(lambda: forecast() and consumer.position([start])[0].offset == last_offset, pause=0)
+        eventually(lambda: not forecast() and consumer.position([start])[0].offset == last_offset, pause=0)
         taken.update(end)
         with closing(ServeRole(cluster, runtime, open_journal(settings, stack), settings)) as serve:
             end = ends(cluster, *followed_topics(cluster))
-            eventually(lambda: serve() and runtime.store.kafka_offsets() == end, pause=0)
+            eventually(lambda: not serve() and runtime.store.kafka_offsets() == end, pause=0)
         return results(product)
 
     taken, unfinished = {}, [last, ("offset 4", b"junk")]
@@ -142,7 +142,9 @@ def test_a_forecast_from_a_finished_batch_is_kept_though_the_successors_results_
     work.process(pages, events[-1:], Epoch(0, 2))  # repeats, which move no window
     runtime = open_runtime(settings, stack)
     with closing(ServeRole(cluster, runtime, open_journal(settings, stack), settings)) as serve:
-        eventually(lambda: forecast() and serve() and not product.export("forecasts").empty, seconds=30, pause=0)
+        eventually(
+            lambda: not forecast() and not serve() and not product.export("forecasts").empty, seconds=30, pause=0
+        )
 
 
 def test_a_stale_settle_event_closes_no_hour_of_a_station_that_has_reported_since(settings, monkeypatch):

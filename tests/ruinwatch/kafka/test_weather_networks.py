@@ -45,7 +45,7 @@ def test_a_worker_gives_the_forecast_with_weather_of_the_embedded_runtime(produc
     results = stack.enter_context(closing(Reader(cluster, "serve", [cluster.topics.results], {})))
 
     def in_both_runtimes():
-        (record,) = eventually(lambda: worker() and results.read(1))
+        (record,) = eventually(lambda: not worker() and results.read(1))
         (remote,) = wire.decode(record.value, wire.WindowOutputs).outputs
         (local,) = Forecaster(folder.models, settings).predict([window], runtime.weather_guide.archives([window]))
         assert remote.forecast.weather_model == "mpformer"
@@ -83,7 +83,7 @@ def test_a_worker_gives_the_pretrained_forecasts_of_the_embedded_runtime(product
     results = stack.enter_context(closing(Reader(cluster, "serve", [cluster.topics.results], {})))
     record = KafkaRecord(cluster.topics.windows, wire.station_key("ruin", "wall"), wire.encode_window(window))
     Sender(cluster).send([record])
-    (result,) = eventually(lambda: worker() and results.read(1))
+    (result,) = eventually(lambda: not worker() and results.read(1))
     (remote,) = wire.decode(result.value, wire.WindowOutputs).outputs
     (local,) = embedded.predict([window], runtime.weather_guide.archives([window]))
     assert (remote.forecast.model, remote.forecast.pretrained_model) == ("damped-baseline", "tiny")
