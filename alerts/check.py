@@ -110,7 +110,8 @@ class Check(Section):
     def signal(self, station: StationView, sensor: str) -> Signal:
         """Returns where the check trips and clears, for one of the watched sensors.
 
-        It may depend on the time of day, but not on the date: forecasts of different days are checked in one call.
+        It may depend on the time of day in `station.zone`, but not on the date: forecasts of different days are
+        checked in one call.
         """
         raise NotImplementedError
 

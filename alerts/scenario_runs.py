@@ -8,7 +8,7 @@ import numpy as np
 
 from alerts.check import Check, Circumstances, Signal
 from alerts.scenario_events import NO_FIRINGS, SAME_EVENT, Cluster, Firings, clusters, firings_of
-from alerts.scenario_views import DAYS_AHEAD, Scenarios, UnevenGaps
+from alerts.scenario_views import DAYS_AHEAD, ForecastsDiffer, Scenarios
 from ingest.readings import HOUR, Mask, Times
 
 STANDS_DOWN_TO = 1 / 3
@@ -156,9 +156,9 @@ def _results(check: Check, sensors: list[str], scenarios: Scenarios, findings: _
     """Returns one check's result in each forecast, and adds its runs to the findings."""
     try:
         signals = {sensor: _signal_that_trips(check, scenarios, sensor) for sensor in sensors}
-    except UnevenGaps as uneven:
+    except ForecastsDiffer as difference:
         by_position: dict[int, CheckResult] = {}
-        for positions, part in scenarios.parts(uneven.sensor):
+        for positions, part in scenarios.parts(difference.kinds):
             by_position.update(zip(positions, _results(check, sensors, part, findings), strict=True))
         return [by_position[position] for position in sorted(by_position)]
     forecasts, met = len(scenarios.issued), []

@@ -2,10 +2,10 @@
 
 A sensor's values have a row for each scenario, which begins with a copy of the last days' hours. So one call of a
 check's `signal` serves for all, and any rule or hazard gets a chance with no code of its own. Forecasts of the same
-sensors and time of day share that call too: their rows follow one another, at the times of the first forecast.
+sensors share that call too: their rows follow one another, at the times of the first forecast.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -24,19 +24,30 @@ _OFFSETS = np.arange(-_PAST_HOURS, DAYS_AHEAD * 24) * HOUR
 """The start of each hour of a scenario, in seconds from the issue time."""
 
 
-class UnevenGaps(Exception):
-    """The forecasts lack different past hours of a sensor, so one array cannot hold its values."""
+class ForecastsDiffer(Exception):
+    """The forecasts differ in what a check has asked for, so one call cannot serve them all.
 
-    def __init__(self, sensor: str) -> None:
-        self.sensor = sensor
+    `kinds` has a value for each forecast. Those with equal values can share a call.
+    """
+
+    def __init__(self, kinds: Sequence[Hashable]) -> None:
+        self.kinds = kinds
 
 
 class _View:
     """A `StationView` that asks for a sensor's values only when a check does. It has no flags."""
 
-    def __init__(self, quantities: Mapping[str, str], zone: ZoneInfo, values_of: Callable[[str], Accepted]) -> None:
-        self.quantities, self.zone = quantities, zone
-        self._values_of = values_of
+    def __init__(self, windows: Sequence[Window], zone: ZoneInfo, values_of: Callable[[str], Accepted]) -> None:
+        self.quantities = windows[0].quantities
+        self._windows, self._zone, self._values_of = windows, zone, values_of
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """A check that asks for it depends on the time of day, which the windows must then share."""
+        times_of_day = [window.issued % DAY for window in self._windows]
+        if len(set(times_of_day)) > 1:
+            raise ForecastsDiffer(times_of_day)
+        return self._zone
 
     def values(self, sensor: str) -> Accepted:
         return self._values_of(sensor)
@@ -54,8 +65,8 @@ class _View:
 class Scenarios:
     """The past hours of some windows, each followed by its forecast's scenarios.
 
-    The windows have the same sensors and time of day. Asking for a sensor's values raises `UnevenGaps` if the windows
-    differ in its gaps. Each of the `parts` for that sensor can give them.
+    The windows have the same sensors. A view raises `ForecastsDiffer` if a check asks for a sensor in whose gaps they
+    differ, or for the time zone while they differ in the time of day. The check must then run on their `parts`.
     """
 
     def __init__(
@@ -83,12 +94,12 @@ class Scenarios:
     @property
     def every(self) -> StationView:
         """The view whose values are [rows, times]. A sensor that was not forecast has only its past."""
-        return _View(self._windows[0].quantities, self._zone, self._every_course)
+        return _View(self._windows, self._zone, self._every_course)
 
     @property
     def extremes(self) -> StationView:
         """The view whose values are [2, times]. No scenario is below the first row, or above the second."""
-        return _View(self._windows[0].quantities, self._zone, self._lowest_and_highest)
+        return _View(self._windows, self._zone, self._lowest_and_highest)
 
     def only(self, row: int) -> StationView:
         """Returns the view of one scenario at its own forecast's times. Its values are like those of readings."""
@@ -98,14 +109,14 @@ class Scenarios:
             times, (values,) = _after_past(window.issued, _pasts([window], sensor), self._courses(sensor)[row, None])
             return Accepted(times, values)
 
-        return _View(window.quantities, self._zone, one_course)
+        return _View([window], self._zone, one_course)
 
-    def parts(self, sensor: str) -> list[tuple[list[int], "Scenarios"]]:
-        """Returns the groups of windows that have the same gaps in a sensor: their positions, and their scenarios."""
-        by_gaps: dict[bytes, list[int]] = {}
-        for position, window in enumerate(self._windows):
-            by_gaps.setdefault(np.isnan(window.hours[sensor][-_PAST_HOURS:]).tobytes(), []).append(position)
-        return [(positions, self._part(positions)) for positions in by_gaps.values()]
+    def parts(self, kinds: Sequence[Hashable]) -> list[tuple[list[int], "Scenarios"]]:
+        """Returns the positions of the windows of each kind, and their scenarios. `kinds` has each window's."""
+        by_kind: dict[Hashable, list[int]] = {}
+        for position, kind in enumerate(kinds):
+            by_kind.setdefault(kind, []).append(position)
+        return [(positions, self._part(positions)) for positions in by_kind.values()]
 
     def _part(self, positions: list[int]) -> "Scenarios":
         def draw(sensor: str) -> Floats:
@@ -139,8 +150,8 @@ class Scenarios:
 def _pasts(windows: Sequence[Window], sensor: str) -> Floats:
     """Returns a sensor's last hours in each window: [windows, hours]. All have the same gaps."""
     pasts = np.array([window.hours[sensor][-_PAST_HOURS:] for window in windows], float)
-    if len(windows) > 1 and np.count_nonzero(np.isnan(pasts) != np.isnan(pasts[0])):
-        raise UnevenGaps(sensor)
+    if len(windows) > 1 and np.count_nonzero((gaps := np.isnan(pasts)) != gaps[0]):
+        raise ForecastsDiffer([each.tobytes() for each in gaps])
     return pasts
 
 

@@ -70,10 +70,11 @@ class SaltCycle(Hazard):
         return not lowest - ROUNDING <= self.humidity < highest + ROUNDING
 
     def signal(self, station: StationView, sensor: str) -> Signal:
+        offset = _standard_offset(station.zone)
         times, humidity = station.values(sensor)
         if not len(times):
             return Signal(times, humidity, trips=np.zeros(0, bool), clears=np.zeros(0, bool))
-        day, time_of_day = np.divmod(times + _standard_offset(station.zone), DAY)
+        day, time_of_day = np.divmod(times + offset, DAY)
 
         days = np.arange(day[0] - 2, day[-1] + 1)
         first, last = day.searchsorted(days), day.searchsorted(days, side="right")

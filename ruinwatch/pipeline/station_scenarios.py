@@ -15,7 +15,7 @@ from forecasting.scenarios import COUNT, SeriesScenarios, anchored, departures_f
 from forecasting.series import Array
 from forecasting.settings import UNTRAINED
 from forecasting.weather.guidance import Guidance
-from ingest.readings import DAY, Floats
+from ingest.readings import Floats
 from ruinwatch.config.settings import Settings
 from ruinwatch.pipeline.model_sensors import model_sensors
 from ruinwatch.pipeline.results import IssuedForecast
@@ -23,8 +23,8 @@ from streaming.windows import Window
 
 _FORECASTS_HELD = 64
 """The most forecasts whose scenarios are in memory at once."""
-_FORECASTS_TOGETHER = 16
-"""How many share an array. More would not fit the processor's cache."""
+_FORECASTS_TOGETHER = 32
+"""How many share an array. More would take memory, and save little time."""
 
 
 class StationForecast(NamedTuple):
@@ -84,7 +84,7 @@ def _checked_together(forecasts: Sequence[StationForecast], settings: Settings) 
 
 
 def _alike(forecasts: Sequence[StationForecast], settings: Settings) -> Iterator[list[int]]:
-    """Yields the positions of forecasts that have the same checks, time zone, sensors and time of day."""
+    """Yields the positions of forecasts that have the same checks, time zone and sensors."""
     if len(forecasts) == 1:
         yield [0]
         return
@@ -94,7 +94,7 @@ def _alike(forecasts: Sequence[StationForecast], settings: Settings) -> Iterator
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for position, (window, quantiles, rain_by_gauge, guidance, _) in enumerate(forecasts):
         sensors = tuple(window.quantities.items()), tuple(quantiles), tuple(rain_by_gauge), tuple(guidance.wetting)
-        groups[rules[window.site, window.station], sensors, window.issued % DAY].append(position)
+        groups[rules[window.site, window.station], sensors].append(position)
     for positions in groups.values():
         for first in range(0, len(positions), _FORECASTS_TOGETHER):
             yield positions[first : first + _FORECASTS_TOGETHER]
