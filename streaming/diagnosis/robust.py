@@ -16,9 +16,9 @@ def median(values: Floats) -> Floats:
     if not values.shape[-1]:
         return np.full(values.shape[:-1], np.nan)
     ordered = np.sort(values, axis=-1)
-    count = np.count_nonzero(ordered == ordered, axis=-1, keepdims=True)
-    middle = np.take_along_axis(ordered, np.concatenate((np.maximum(count - 1, 0) // 2, count // 2), axis=-1), axis=-1)
-    return (middle[..., 0] + middle[..., 1]) / 2
+    count = (ordered == ordered).sum(axis=-1)
+    row_starts = np.arange(0, ordered.size, ordered.shape[-1]).reshape(count.shape)
+    return (ordered.take(row_starts + np.maximum(count - 1, 0) // 2) + ordered.take(row_starts + count // 2)) / 2
 
 
 def spread(values: Floats) -> Floats:
