@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from alerts.check import SEVERITIES, Severity
 from alerts.hazards.diagnosed import DIAGNOSED
 from alerts.incident import Incident
-from alerts.scenario_runs import SAME_EVENT
+from alerts.scenario_events import SAME_EVENT
 from ingest.readings import DAY, HOUR, Series
 from ruinwatch.pipeline.results import AlertRow, Outlook
 from ruinwatch.storage.database import Database
