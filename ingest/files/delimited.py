@@ -81,7 +81,7 @@ def _blocks(file: File, encoding: str, separator: str) -> Iterator[Block]:
         text = "".join(lines)
         if "\0" in text:
             lines = [line.replace("\0", " ") for line in lines]
-        if "<br" in text:
+        if "<" in text and "<br" in text:  # one character is far quicker to look for
             lines = [_HTML_LINE_END.sub("", line) for line in lines]
         if '"' in text and done < 1:
             end = _safe_end(lines)

@@ -123,8 +123,10 @@ def read_lines(file: File, encoding: str, errors: str = "replace") -> Iterator[t
         except UnicodeError as error:
             raise InputError(f"{file.name} is not {encoding} text: {error}.") from None
         ends_with_return = text.endswith("\r")
-        text = text.removesuffix("\r").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
-        *lines, rest = text.split("\n")
+        if "\r" in text:
+            text = text.removesuffix("\r").replace("\r\n", "\n").replace("\r", "\n")
+        lines = text.replace("\ufeff", "").split("\n")
+        rest = lines.pop()
         if ends_with_return:  # its line feed may be in the next chunk
             rest += "\r"
         if len(rest) > LONGEST_LINE:

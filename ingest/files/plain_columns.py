@@ -96,9 +96,10 @@ def plain_columns(text: str, separator: str, width: int) -> list[PlainColumn]:
     """
     content = text.encode(errors="surrogatepass") + b"\n" + bytes(_WIDEST_CELL)
     codes = np.frombuffer(content, np.uint8)
-    ends = np.flatnonzero((codes == ord(separator)) | (codes == _LINE_FEED))
-    starts = np.concatenate(([0], ends[:-1] + 1))
-    return [PlainColumn(content, starts[column::width], ends[column::width]) for column in range(width)]
+    cell_ends = np.flatnonzero((codes == ord(separator)) | (codes == _LINE_FEED))
+    ends = list(cell_ends.reshape(-1, width).T.copy())  # by column
+    starts = [np.concatenate(([0], ends[-1][:-1] + 1)), *(before + 1 for before in ends[:-1])]
+    return [PlainColumn(content, *places) for places in zip(starts, ends, strict=True)]
 
 
 def as_lines(cells: Sequence[str]) -> str:
