@@ -5,7 +5,7 @@ come on time.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from alerts.check import Check, transitions
 from alerts.latest import AlertSummary, Latest
 from alerts.log import Alert, AlertLog, Entry, firing_after
+from alerts.watchlist import Watchlist
 from ingest.readings import DAY, Series
 from streaming.cleaner import REACH_BACK, CleaningResult
 from streaming.pages import Pages
@@ -73,7 +74,7 @@ class StationPeriod:
         return reading_rows(self.pages, Series(*self.place, sensor)).read(self.start - LOOK_BACK, self.end)
 
 
-def observed_alerts(pages: Pages, checks: Sequence[Check], zone: ZoneInfo, cleaned: CleaningResult) -> list[Alert]:
+def observed_alerts(pages: Pages, checks: Watchlist, zone: ZoneInfo, cleaned: CleaningResult) -> list[Alert]:
     """Runs the checks on each period that cleaning revised, updates their alert logs, and returns the changes."""
     if cleaned.is_appended:
         return _alerts_of_appended(pages, checks, zone, cleaned)
@@ -85,13 +86,12 @@ def observed_alerts(pages: Pages, checks: Sequence[Check], zone: ZoneInfo, clean
     for span, accepted in accepted_by_span.items():
         period = StationPeriod(pages, (cleaned.site, cleaned.station), cleaned.progress, zone, span)
         period.accepted = accepted
-        for check in checks:
-            for sensor in check.watched_sensors(period.quantities):
-                alerts += revise(pages, check, period, sensor)
+        for check, sensor in checks.watched(period.quantities):
+            alerts += revise(pages, check, period, sensor)
     return alerts
 
 
-def _alerts_of_appended(pages: Pages, checks: Sequence[Check], zone: ZoneInfo, cleaned: CleaningResult) -> list[Alert]:
+def _alerts_of_appended(pages: Pages, checks: Watchlist, zone: ZoneInfo, cleaned: CleaningResult) -> list[Alert]:
     """Runs only the checks that cannot tell from the appended readings that their alerts stay as they are."""
     place, moments = (cleaned.site, cleaned.station), _moments(cleaned)
     period = StationPeriod(pages, place, cleaned.progress, zone, (min(moments) - REACH_BACK, max(moments) + 1))
@@ -103,7 +103,7 @@ def _alerts_of_appended(pages: Pages, checks: Sequence[Check], zone: ZoneInfo, c
         )
         return firing.time if firing else None
 
-    watched = [(check, sensor) for check in checks for sensor in check.watched_sensors(period.quantities)]
+    watched = checks.watched(period.quantities)
     latest = Latest(period.quantities, zone, summary, lambda sensor: period.values(sensor).values)
     doubtful = set()
     for time in sorted(moments):

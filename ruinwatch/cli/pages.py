@@ -81,7 +81,7 @@ def _settings_for_folder(settings: "Settings") -> "Settings":
         if desert.SITE in settings.sites or {known.series.site for known in store.series()} != {desert.SITE}:
             return settings
     demo = settings_from(desert.SETTINGS)
-    return settings.model_copy(update={name: getattr(demo, name) for name in desert.SETTINGS})
+    return settings.replacing(**{name: getattr(demo, name) for name in desert.SETTINGS})
 
 
 COMMANDS = [dashboard, report]

@@ -21,6 +21,7 @@ from alerts.hazards.settings import Hazards
 from alerts.notify.route import Route
 from alerts.rules import Rule
 from alerts.translations import Language
+from alerts.watchlist import Watchlist
 from forecasting.settings import ForecastSettings
 from ingest.errors import InputError
 from ingest.mqtt.settings import MqttSettings
@@ -157,11 +158,9 @@ class Settings(Section):
 
     def hazards_at(self, site: str, station: str) -> Hazards:
         """Returns the hazard settings in force at a station: the top-level ones, then its site's, then its own."""
-        site_settings = self.site(site)
-        station_settings = site_settings.stations.get(station)
-        # Undeclared names share one entry, so that a gateway that invents names cannot grow the cache.
-        key = site if site in self.sites else None, station if station_settings else None
-        if key not in self._hazards_cache:
+        if (key := self._declared(site, station)) not in self._hazards_cache:
+            site_settings = self.site(site)
+            station_settings = site_settings.stations.get(station)
             at_site = self.hazards.overridden(site_settings.hazards)
             self._hazards_cache[key] = at_site.overridden(station_settings.hazards if station_settings else Hazards())
         return self._hazards_cache[key]
@@ -176,6 +175,20 @@ class Settings(Section):
             return [*hazards]
         rule_names = {rule.name for rule in self.rules}
         return [*self.rules, *[hazard for hazard in hazards if hazard.name not in rule_names]]
+
+    def watchlist(self, site: str, station: str) -> Watchlist:
+        """Returns a station's `checks`, in the form that is quick to ask about each message."""
+        if (key := self._declared(site, station)) not in self._watchlists:
+            self._watchlists[key] = Watchlist(self.checks(site, station))
+        return self._watchlists[key]
+
+    def _declared(self, site: str, station: str) -> tuple[str | None, str | None]:
+        """Returns the key of a cache. Undeclared names share one, so a gateway that invents names cannot grow it."""
+        return site if site in self.sites else None, station if station in self.site(site).stations else None
+
+    @cached_property
+    def _watchlists(self) -> dict[tuple[str | None, str | None], Watchlist]:
+        return {}
 
     @cached_property
     def _hazards_cache(self) -> dict[tuple[str | None, str | None], Hazards]:

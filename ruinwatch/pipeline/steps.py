@@ -108,7 +108,7 @@ class Pipeline:
                 change = SeriesChange(revision.series, revision.quantity, revision.readings, revision.hours)
                 outcome.changes.append(change._replace(set_aside=revision.set_aside) if revision.set_aside else change)
         outcome.moved_windows |= moved_windows(cleaned)
-        checks = self._settings.checks(cleaned.site, cleaned.station)
+        checks = self._settings.watchlist(cleaned.site, cleaned.station)
         zone = self._settings.site(cleaned.site).zone
         outcome.alerts += map(self.alert_row, observed_alerts(self._pages, checks, zone, cleaned))
 

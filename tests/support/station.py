@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from alerts.observed import observed_alerts
+from alerts.watchlist import Watchlist
 from ingest.readings import Readings, Series
 from streaming.cleaner import Cleaner
 from streaming.pages import MemoryPages
@@ -60,7 +61,7 @@ class Station:
 
     def _after(self, cleaned):
         self.progress = cleaned.progress
-        for alert in observed_alerts(self.pages, self.rules, ZoneInfo("UTC"), cleaned):
+        for alert in observed_alerts(self.pages, Watchlist(self.rules), ZoneInfo("UTC"), cleaned):
             self.alerts[alert.entry.time, alert.check.name, alert.series.sensor] = alert._replace(
                 entry=alert.entry._replace(detail=-1) if np.isnan(alert.entry.detail) else alert.entry
             )
