@@ -14,6 +14,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from amqtt.broker import Broker
@@ -29,6 +30,8 @@ from ingest.readings import Message
 from ingest.tls import tls_context
 
 log = logging.getLogger(__name__)
+
+_matches = lru_cache(4096)(topic_matches_sub)
 
 
 class BuiltInBroker:
@@ -89,7 +92,7 @@ class BuiltInBroker:
         """
         durable: Future[None] = Future()
         durable.set_running_or_notify_cancel()  # a gateway that hangs up does not take its message back
-        if any(topic_matches_sub(topic_filter, topic) for topic_filter in self.topics):
+        if any(_matches(topic_filter, topic) for topic_filter in self.topics):
             self._intake.submit(Message(time.time(), topic, payload), lambda: durable.set_result(None))
         else:
             durable.set_result(None)

@@ -91,7 +91,7 @@ class Intake:
             self._group_size, self._smaller_until = len(self._messages), now + _SMALLER_FOR
         self._gather_backlog()
         before, self._taken_at = self._taken_at, time.monotonic()
-        is_steady = 1 < len(self._messages) < _BACKLOG
+        is_steady = _GROUP_SIZE <= len(self._messages) < _BACKLOG  # with fewer, the sender may be waiting for us
         self._filling_until = self._taken_at + is_steady * _SURELY_FILLING * min(self._taken_at - before, _LONGEST_WAIT)
 
     def _gather_backlog(self) -> None:

@@ -101,3 +101,11 @@ def test_messages_may_be_held_back_only_while_a_steady_group_fills(monkeypatch):
     assert slacks(10, 0) == [9] * 9 + [0], "the message that fills a group must not delay its acknowledgements"
     assert slacks(10, 0) == [0] * 10, "a backlog is not held back"
     intake.stop()
+
+
+def test_a_sender_that_waits_for_a_few_acknowledgements_is_never_held_back(groups):
+    intake, _ = groups
+    room = threading.Semaphore(3)
+    for _ in range(30):
+        assert room.acquire(timeout=20)
+        assert intake.submit(Message(0, "topic", b""), room.release) == 0
