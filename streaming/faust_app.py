@@ -43,8 +43,8 @@ _BATCH_EVERY = 1
 class _Watched:
     """What `_watch` remembers of one partition."""
 
-    offset: int = -1
-    """Its next offset at the last look. If that is the same next time, the partition has stalled."""
+    behind_at: int | None = None
+    """Its next offset at the last look, if it was behind. If that is the same next time, the partition has stalled."""
     idle_at: float = -math.inf
     """When `Work.idle` was last called, by the monotonic clock."""
 
@@ -261,14 +261,14 @@ class FaustStream:
                 return
             await self._commit_all(self._partitions)
             for number, partition in (self._partitions or {}).items():
-                watched = self._watched[number]
-                stalled, watched.offset = watched.offset == partition.next_offset, partition.next_offset
                 if self._failure or (end := self._app.consumer.highwater(TP(self._source, number))) is None:
                     continue
-                if end != partition.next_offset and stalled:
+                watched, offset = self._watched[number], partition.next_offset
+                has_stalled, watched.behind_at = watched.behind_at == offset, None if end == offset else offset
+                if end != offset and has_stalled:
                     await self._rewind(TP(self._source, number), partition)
-                    watched.offset = -1
-                elif end == partition.next_offset and time.monotonic() - watched.idle_at > _IDLE_EVERY:
+                    watched.behind_at = None
+                elif end == offset and time.monotonic() - watched.idle_at > _IDLE_EVERY:
                     watched.idle_at = time.monotonic()
                     with suppress(OSError):
                         await self._in_thread(self._work.idle, partition.changelog.pages)
