@@ -6,15 +6,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from alerts.check import Check, Signal, condition_met, transitions
+from alerts.station import WithoutFlags
 from ingest.readings import DAY, HOUR, Floats, Series, Times
 from streaming.pages import Pages
-from streaming.records import READING, Rows
 from streaming.series_rows import LOOK_BACK, Accepted, accepted_between
 
 _LEAST_MEASURED = 0.75
 
 
-class Outcomes:
+class Outcomes(WithoutFlags):
     """Judges days between `start` and `end` on one station's stored readings. It is their `StationView`, too."""
 
     def __init__(
@@ -46,15 +46,6 @@ class Outcomes:
             else:
                 self._values[sensor] = accepted_between(self._pages, series, quantity, self._start, self._end)
         return self._values[sensor]
-
-    def stuck(self, sensor: str) -> Accepted:
-        return Accepted(np.empty(0, np.int64), np.empty(0))
-
-    def has_had_faults(self, sensor: str) -> bool:
-        return False
-
-    def readings(self, sensor: str) -> Rows:
-        return np.empty(0, READING)
 
     def of(self, check: Check, starts: Times) -> Floats:
         """Returns, for the 24 hours from each start, 1 if the check was met on any sensor and 0 if not.

@@ -11,9 +11,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from alerts.check import LONGEST_MEMORY
-from alerts.station import StationView
+from alerts.station import StationView, WithoutFlags
 from ingest.readings import DAY, HOUR, Floats
-from streaming.records import READING, Rows
 from streaming.series_rows import Accepted
 from streaming.windows import Window
 
@@ -34,8 +33,8 @@ class ForecastsDiffer(Exception):
         self.kinds = kinds
 
 
-class _View:
-    """A `StationView` that asks for a sensor's values only when a check does. It has no flags."""
+class _View(WithoutFlags):
+    """A `StationView` that asks for a sensor's values only when a check does."""
 
     def __init__(self, windows: Sequence[Window], zone: ZoneInfo, values_of: Callable[[str], Accepted]) -> None:
         self.quantities = windows[0].quantities
@@ -51,15 +50,6 @@ class _View:
 
     def values(self, sensor: str) -> Accepted:
         return self._values_of(sensor)
-
-    def stuck(self, sensor: str) -> Accepted:
-        return Accepted(np.empty(0, np.int64), np.empty(0))
-
-    def has_had_faults(self, sensor: str) -> bool:
-        return False
-
-    def readings(self, sensor: str) -> Rows:
-        return np.empty(0, READING)
 
 
 class Scenarios:

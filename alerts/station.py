@@ -8,7 +8,7 @@ import numpy as np
 
 from alerts.time_axis import at
 from ingest.readings import HOUR, Floats, Times
-from streaming.records import Rows
+from streaming.records import READING, Rows
 from streaming.series_rows import Accepted
 
 _STILL_CURRENT = HOUR + HOUR // 2
@@ -37,6 +37,19 @@ class StationView(Protocol):
 
     def readings(self, sensor: str) -> Rows:
         """Returns all of a sensor's readings, with their flags."""
+
+
+class WithoutFlags:
+    """The part of a `StationView` that tells of flagged readings, for a view that has none."""
+
+    def stuck(self, sensor: str) -> Accepted:
+        return Accepted(np.empty(0, np.int64), np.empty(0))
+
+    def has_had_faults(self, sensor: str) -> bool:
+        return False
+
+    def readings(self, sensor: str) -> Rows:
+        return np.empty(0, READING)
 
 
 def sensors_of(quantities: Mapping[str, str], quantity: str) -> list[str]:
