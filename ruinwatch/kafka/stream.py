@@ -22,7 +22,7 @@ from ruinwatch.runtime.admission import within_series_limit
 from streaming.batches import Event
 from streaming.changelog import Epoch
 from streaming.horizon import forget_old, join_dropping_late
-from streaming.progress import progress_field
+from streaming.progress import load_progress, progress_field
 from streaming.table_pages import TablePages
 from streaming.windows import newest_windows
 
@@ -72,7 +72,7 @@ class StreamWork:
         self._sender.send(
             KafkaRecord(self._topics.readings, wire.station_key(*place), wire.encode_settle(wire.Settle(*place, now)))
             for place in pages.keys_by_station
-            if any(at is not None and now >= at for at in progress_field(pages, *place, "settle_at").values())
+            if any(progress.is_due(now) for progress in load_progress(pages, *place).values())
         )
 
     def _records(self, pages: TablePages, events: Sequence[Event]) -> list[KafkaRecord]:
